@@ -1,0 +1,113 @@
+import { constants } from 'node:buffer';
+import { TandemError } from '../errors';
+import { addon, type Mapping, type MappingHandle, OpenAs, USE_SHARED_ARRAY_BUFFER } from './addon';
+import { Descriptor } from './descriptor';
+import { FutexWaiting } from './futex-waiting';
+import { checked, errnoName, systemError } from './system-error';
+import type { Waiting } from './waiting';
+
+const GIB = 2 ** 30;
+
+/** The largest mapping that this runtime can show as one buffer. */
+export function maxAddressBytes(): number {
+  return Math.min(constants.MAX_LENGTH, process.versions.bun ? 4 * GIB : 32 * GIB);
+}
+
+/**
+ * A file mapped into memory that every process shares. The buffer usually reaches far past the end of the file;
+ * touching a page that was not reserved ends the process with SIGBUS.
+ */
+export class MappedFile {
+  readonly buffer: ArrayBuffer;
+  readonly waiting: Waiting;
+  private readonly futexes: FutexWaiting;
+  private readonly handle: MappingHandle;
+  private readonly file: Descriptor;
+
+  /** With `create`, the file must not exist yet. */
+  static open(path: string, options: { addressBytes: number; create: boolean; mode: number }): MappedFile {
+    const { addressBytes, create, mode } = options;
+    if (!(Number.isInteger(addressBytes) && addressBytes > 0 && addressBytes <= maxAddressBytes())) {
+      throw new TandemError(
+        'UNSUPPORTED',
+        `Cannot map ${addressBytes} bytes: this runtime maps from 1 to ${maxAddressBytes()}. ` +
+          'Lower maxSize; more than 4 GiB needs Node 22 or later.',
+      );
+    }
+    const file = new Descriptor(path, create ? OpenAs.New : OpenAs.Existing, mode);
+    try {
+      return new MappedFile(file, map(file, addressBytes));
+    } catch (error) {
+      file.close();
+      throw error;
+    }
+  }
+
+  private constructor(file: Descriptor, mapping: Mapping) {
+    this.file = file;
+    this.buffer = mapping.buffer;
+    this.handle = mapping.handle;
+    this.futexes = new FutexWaiting(mapping, file);
+    this.waiting = this.futexes;
+  }
+
+  /** Claims disk blocks for the range, extending the file if need be. Never changes or drops what is there. */
+  reserve(offset: number, length: number): void {
+    if (length === 0) return;
+    checked(addon().reserve(this.file.fd, offset, length), `reserve ${length} bytes in`, this.file.path);
+  }
+
+  /** Gives the range's disk blocks back. It reads as zeros, and must be reserved again before use. */
+  release(offset: number, length: number): void {
+    if (length === 0) return;
+    const result = addon().punchHole(this.file.fd, offset, length);
+    if (result >= 0) return;
+    if (!['ENOTSUP', 'EOPNOTSUPP'].includes(errnoName(result))) {
+      throw systemError(result, `release ${length} bytes in`, this.file.path);
+    }
+    new Uint8Array(this.buffer).fill(0, offset, Math.min(offset + length, Number(this.file.status().size)));
+  }
+
+  sync(): void {
+    checked(addon().sync(this.handle, this.file.fd), 'sync', this.file.path);
+  }
+
+  /** A hint, which the system may ignore. */
+  advise(hugePages: boolean): void {
+    this.file.assertOpen();
+    addon().advise(this.handle, hugePages ? 1 : 0);
+  }
+
+  /** A hint to fault the range in now, in one call. */
+  populate(offset: number, length: number): void {
+    this.file.assertOpen();
+    addon().populate(this.handle, offset, length);
+  }
+
+  /** Ends every asynchronous wait. From here on the buffer shows private zeros, and waits return at once. */
+  close(): void {
+    if (!this.file.isOpen) return;
+    this.futexes.cancelAll();
+    // Where the system refuses the swap (strict overcommit), the file stays mapped until the buffer is collected.
+    addon().retire(this.handle);
+    this.file.close();
+  }
+}
+
+function map(file: Descriptor, addressBytes: number): Mapping {
+  let mapping: Mapping | number | undefined;
+  let cause: unknown;
+  try {
+    mapping = addon().map(file.fd, addressBytes);
+  } catch (error) {
+    cause = error;
+  }
+  if (typeof mapping === 'number') throw systemError(mapping, `map ${addressBytes} bytes of`, file.path);
+  if (mapping !== undefined) return mapping;
+  throw new TandemError(
+    'UNSUPPORTED',
+    `This runtime refuses an external buffer of ${addressBytes} bytes (Electron refuses all), ` +
+      `so it cannot share a store in a directory. ${USE_SHARED_ARRAY_BUFFER}`,
+    { cause },
+  );
+}
