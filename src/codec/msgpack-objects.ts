@@ -39,11 +39,25 @@ function packr(): Packr {
   return loaded;
 }
 
+/** Above 1 while a getter of the value being packed stores another value. */
+let packsUnderWay = 0;
+
+function pack(value: unknown): Buffer {
+  packsUnderWay++;
+  try {
+    const packed = packr().pack(value);
+    // An outer call is still writing to msgpackr's buffer, so only the outermost may replace it.
+    if (packed.length > LARGE && packsUnderWay === 1) packr().useBuffer(Buffer.allocUnsafeSlow(LARGE));
+    return packed;
+  } finally {
+    packsUnderWay--;
+  }
+}
+
 export function packObject(value: unknown, out: ByteBuffer): void {
   const inspector = new ValueInspector('msgpack');
   inspector.visit(value);
-  const packed = packr().pack(inspector.needsTags ? toTaggedTree(value) : value);
-  if (packed.length > LARGE) packr().useBuffer(Buffer.allocUnsafeSlow(LARGE));
+  const packed = pack(inspector.needsTags ? toTaggedTree(value) : value);
   const start = inspector.needsTags ? Envelope.HeaderBytes : 0;
   if (start + packed.length > MAX_VALUE_BYTES) throw valueTooLarge(start + packed.length);
   out.finish(writeBytes(packed, out, start));

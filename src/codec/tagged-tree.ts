@@ -1,8 +1,8 @@
-// MessagePack has one kind of map and no set, and msgpackr drops the sign of -0 and renames a
-// `__proto__` key. A value that holds any of these is stored as a tree in which everything but a
-// simple scalar is an array that starts with its kind.
+// MessagePack has one kind of map and no set, and msgpackr drops the sign of -0 and a leading byte
+// order mark, and renames a `__proto__` key. A value that holds any of these is stored as a tree in
+// which everything but a simple scalar is an array that starts with its kind.
 import { types } from 'node:util';
-import { isPlainObject } from './value-inspector';
+import { isPlainObject, startsWithByteOrderMark } from './value-inspector';
 
 enum Kind {
   Array = 0,
@@ -12,6 +12,7 @@ enum Kind {
   NegativeZero = 4,
   Date = 5,
   Binary = 6,
+  Text = 7,
 }
 
 type ViewClass = new (memory: ArrayBuffer) => ArrayBufferView;
@@ -19,6 +20,7 @@ type ViewClass = new (memory: ArrayBuffer) => ArrayBufferView;
 /** Takes a value that ValueInspector has accepted. */
 export function toTaggedTree(value: unknown): unknown {
   if (Object.is(value, -0)) return [Kind.NegativeZero];
+  if (typeof value === 'string' && startsWithByteOrderMark(value)) return [Kind.Text, Buffer.from(value)];
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return [Kind.Array, Array.from(value, toTaggedTree)];
   if (types.isMap(value)) return [Kind.Map, [...value].flat().map(toTaggedTree)];
@@ -49,6 +51,8 @@ export function fromTaggedTree(tree: unknown): unknown {
       return new Date(content);
     case Kind.Binary:
       return viewOf(content, className);
+    case Kind.Text:
+      return content.toString();
     default:
       throw new RangeError(`Unknown kind ${kind}`);
   }
@@ -77,7 +81,6 @@ const VIEW_CLASSES: ViewClass[] = [
   BigUint64Array,
 ];
 
-/** The classes of binary data that a value may hold, by name. */
 const VIEWS = new Map(VIEW_CLASSES.map((view) => [view.name, view]));
 
 function viewOf(bytes: Buffer, className: string): unknown {

@@ -19,6 +19,10 @@ export function isPlainObject(value: object): value is Record<string, unknown> {
   return Object.getPrototypeOf(prototype) === null && className(value) === 'Object';
 }
 
+export function startsWithByteOrderMark(text: string): boolean {
+  return text.length > 0 && text.charCodeAt(0) === 0xfeff;
+}
+
 /** By name, since a test runner's sandbox has its own Object, Array and Date. */
 function className(value: object): string {
   return Object.getPrototypeOf(value)?.constructor?.name ?? '';
@@ -50,6 +54,7 @@ export class ValueInspector {
   private visitText(text: string): void {
     this.count(text.length);
     if (!text.isWellFormed()) throw loneSurrogate(this.place());
+    if (startsWithByteOrderMark(text)) this.needsTags = true;
   }
 
   private visitObject(value: object): void {
