@@ -190,3 +190,16 @@ test('rewriting refuses to acknowledge pages that the system has dropped', () =>
   diskOf(model).setContents(name, synced);
   expect(() => rewriteLog(model.store, 1, 4)).toThrow(/lost the log of versions 2 to 4/);
 });
+
+test('blocks of two attempts at one large commit are not joined, even where they line up', () => {
+  const model = new Model(newStore(), 1e6).append(4);
+  const { cursor } = model;
+  const name = 'log-0000000000000001';
+  const first = diskOf(model.append(1)).contents(name);
+  model.cursor = cursor;
+  const second = diskOf(model.sync().append(0)).contents(name);
+  expect(load(model.store).version).toBe(5);
+  const joint = second.indexOf('TDMB', cursor.offset + 1);
+  diskOf(model).setContents(name, Buffer.concat([second.subarray(0, joint), first.subarray(joint)]));
+  expect(load(model.store)).toMatchObject({ version: 4, data: model.stateAt(4) });
+});
