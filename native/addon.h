@@ -22,6 +22,7 @@ typedef struct Mapping Mapping;
 typedef struct {
   Descriptor *descriptors;
   Mapping *mappings;
+  uint64_t uncounted_bytes;  // mapped behind the collector's back since it last freed a buffer
 } Resources;
 
 enum { MAX_ARGUMENTS = 5 };
@@ -50,6 +51,10 @@ JS_FUNCTION(js_is_locked);
 JS_FUNCTION(js_reserve);
 JS_FUNCTION(js_punch_hole);
 JS_FUNCTION(js_file_system);
+
+// Returns the backing store, to be freed once the buffer is gone, or NULL if this runtime has no such buffers.
+void *create_uncounted_buffer(void *base, size_t length, napi_value *buffer);
+void free_backing_store(void *backing_store);
 
 void unmap_all(napi_env env, Resources *resources);
 // NULL if the index is outside the mapping, or the mapping is retired.

@@ -9,12 +9,17 @@
 
 #include "addon.h"
 
+// Smaller buffers do not stop the collector. Past the budget, buffers are counted again, so that it comes to
+// free the closed ones before the addresses run out.
+static const uint64_t SMALLEST_UNCOUNTED = 256ull << 20, UNCOUNTED_BUDGET = 1ull << 40;
+
 struct Mapping {
   _Atomic(char *) base;
   size_t length;
   atomic_bool retired;
   atomic_int owners;  // the thread's list and the finalizer, which end in either order
   napi_ref buffer;    // weak
+  void *backing_store;  // of an uncounted buffer
   Mapping *next;
 };
 
@@ -40,6 +45,7 @@ static void unmap_and_unlink(napi_env env, Mapping **link) {
   *link = mapping->next;
   // If this fails the thread is ending, and the reference ends with it.
   if (mapping->buffer) (void)napi_delete_reference(env, mapping->buffer);
+  if (mapping->backing_store) free_backing_store(mapping->backing_store);
   unmap(mapping);
   disown(mapping);
 }
@@ -53,15 +59,37 @@ static napi_status unmap_collected(napi_env env, Resources *resources) {
     napi_value buffer = NULL;
     napi_status status = (*link)->buffer ? napi_get_reference_value(env, (*link)->buffer, &buffer) : napi_ok;
     if (status != napi_ok) return status;
-    if (buffer) link = &(*link)->next;
-    else unmap_and_unlink(env, link);
+    if (buffer) {
+      link = &(*link)->next;
+    } else {
+      unmap_and_unlink(env, link);
+      resources->uncounted_bytes = 0;
+    }
   }
   return napi_ok;
 }
 
+static napi_status create_buffer(napi_env env, Resources *resources, bool may_call_v8, napi_value *buffer) {
+  Mapping *mapping = resources->mappings;
+  if (may_call_v8 && mapping->length >= SMALLEST_UNCOUNTED && resources->uncounted_bytes < UNCOUNTED_BUDGET) {
+    mapping->backing_store = create_uncounted_buffer(mapping->base, mapping->length, buffer);
+  }
+  if (!mapping->backing_store) {
+    return napi_create_external_arraybuffer(env, mapping->base, mapping->length, finalize_buffer, mapping, buffer);
+  }
+  resources->uncounted_bytes += mapping->length;
+  return napi_add_finalizer(env, *buffer, NULL, finalize_buffer, mapping, NULL);
+}
+
 JS_FUNCTION(js_map) {
-  READ_CALL("nn");
-  CHECK(unmap_collected(env, call.resources));
+  READ_CALL("nnn");
+  // Without a scope of their own, the handles made by looking would keep every buffer alive through a collection.
+  napi_handle_scope scope;
+  CHECK(napi_open_handle_scope(env, &scope));
+  napi_status status = unmap_collected(env, call.resources);
+  CHECK(napi_close_handle_scope(env, scope));
+  CHECK(status);
+
   size_t length = call.numbers[1];
   char *base = mmap(NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, call.numbers[0], 0);
   if (base == MAP_FAILED) return js_number(env, -errno);
@@ -74,8 +102,8 @@ JS_FUNCTION(js_map) {
   call.resources->mappings = mapping;
 
   napi_value buffer, handle, result;
-  if (napi_create_external_arraybuffer(env, base, length, finalize_buffer, mapping, &buffer) != napi_ok) {
-    unmap_and_unlink(env, &call.resources->mappings);
+  if (create_buffer(env, call.resources, call.numbers[2] != 0, &buffer) != napi_ok) {
+    unmap(mapping);
     return NULL;
   }
   CHECK(napi_create_reference(env, buffer, 0, &mapping->buffer));

@@ -40,7 +40,7 @@ export interface Addon {
   punchHole(fd: number, offset: number, length: number): number;
   fileSystem(fd: number): number;
   /** Gives undefined or throws if the runtime refuses the external buffer. */
-  map(fd: number, length: number): Mapping | number | undefined;
+  map(fd: number, length: number, mayCallV8: 0 | 1): Mapping | number | undefined;
   /** Every asynchronous wait on the mapping must have been cancelled. */
   retire(mapping: MappingHandle): number;
   sync(mapping: MappingHandle, fd: number): number;

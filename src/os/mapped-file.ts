@@ -94,11 +94,18 @@ export class MappedFile {
   }
 }
 
+/** Whether native/uncounted_buffer.c is tested on this runtime. Add a version here only with its test. */
+function hasKnownV8(): boolean {
+  const { bun, deno, electron, node } = process.versions;
+  const isLinuxX64 = process.platform === 'linux' && process.arch === 'x64';
+  return isLinuxX64 && !bun && !deno && !electron && /^(20|22|24)\./.test(node);
+}
+
 function map(file: Descriptor, addressBytes: number): Mapping {
   let mapping: Mapping | number | undefined;
   let cause: unknown;
   try {
-    mapping = addon().map(file.fd, addressBytes);
+    mapping = addon().map(file.fd, addressBytes, hasKnownV8() ? 1 : 0);
   } catch (error) {
     cause = error;
   }

@@ -38,7 +38,7 @@ export class ThreadWaiting implements Waiting {
   }
 
   waitAsync(index: number, expected: number, milliseconds: number, keepAlive: boolean): AsyncWait {
-    const wait = Atomics.waitAsync(this.words, index, expected, milliseconds > 0 ? milliseconds : 0);
+    const wait = Atomics.waitAsync(this.words, index, expected, milliseconds);
     if (!wait.async) return FINISHED_WAIT;
     // Atomics.waitAsync does not hold the event loop open; a timer does.
     const timer = keepAlive ? setInterval(() => {}, LONGEST_TIMER) : undefined;
