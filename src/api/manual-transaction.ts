@@ -1,0 +1,150 @@
+import type { Key } from '../codec/keys';
+import { TandemError } from '../errors';
+import { Holder } from '../region/slots';
+import {
+  type Transaction as EngineTransaction,
+  Mode,
+  type TransactionSettings,
+} from '../transaction/transaction';
+import type { Handle } from './handle';
+import { invalidArgument } from './options';
+import { Table } from './table';
+import { openTable } from './table-core';
+import { checkName, type TableOptions } from './table-options';
+
+/** A place in a transaction to roll back to. */
+export class Savepoint {
+  private readonly length: number;
+
+  /** @internal */
+  constructor(length: number) {
+    this.length = length;
+  }
+
+  /** @internal */
+  get position(): number {
+    return this.length;
+  }
+}
+
+/** The engine's side of a manual transaction. It is apart, so that a dropped one can be rolled back. */
+class Attempt {
+  readonly transaction: EngineTransaction;
+  ended = false;
+  failure: unknown = undefined;
+  private readonly handle: Handle;
+
+  constructor(handle: Handle) {
+    this.handle = handle;
+    this.transaction = handle.engine().take();
+    handle.openTransactions.add(this.transaction);
+  }
+
+  end(): void {
+    const { transaction } = this;
+    const { participant } = transaction;
+    if (this.ended) return;
+    this.ended = true;
+    this.failure = transaction.failure;
+    try {
+      this.handle.openTransactions.delete(transaction);
+      transaction.close();
+    } catch (error) {
+      if (!participant.detached) Atomics.store(participant.holderCell, 0, Holder.Abandoned);
+      participant.detached = true;
+      throw error;
+    }
+  }
+}
+
+const dropped = new FinalizationRegistry<Attempt>((attempt) => attempt.end());
+
+/** A transaction that the caller ends. On a conflict it rolls back and throws `CONFLICT` at once. */
+export class Transaction {
+  private readonly handle: Handle;
+  private readonly settings: TransactionSettings;
+  private readonly attempt: Attempt;
+  private readonly savepoints: Savepoint[] = [];
+
+  /** @internal */
+  constructor(handle: Handle, settings: TransactionSettings) {
+    this.handle = handle;
+    this.settings = settings;
+    const attempt = new Attempt(handle);
+    this.attempt = attempt;
+    dropped.register(this, attempt, attempt);
+    try {
+      attempt.transaction.begin(settings, Mode.Manual, 0);
+      attempt.transaction.onFailure = attempt.end.bind(attempt);
+    } catch (error) {
+      attempt.end();
+      throw error;
+    }
+  }
+
+  /** A table whose calls belong to this transaction. */
+  table<K = Key, V = unknown>(name: string, options?: TableOptions): Table<K, V> {
+    this.joined();
+    checkName('table', name);
+    return new Table(this.handle, this, openTable(this.handle, this, name, options));
+  }
+
+  savepoint(): Savepoint {
+    const savepoint = new Savepoint(this.joined().savepoint());
+    this.savepoints.push(savepoint);
+    return savepoint;
+  }
+
+  /** Undoes the writes since the savepoint. It stays usable; later savepoints do not. */
+  rollbackTo(savepoint: Savepoint): void {
+    const transaction = this.joined();
+    const index = this.savepoints.lastIndexOf(savepoint);
+    if (index < 0)
+      throw invalidArgument(
+        'The savepoint is not of this transaction, or an earlier one was rolled back to.',
+      );
+    this.savepoints.length = index + 1;
+    try {
+      transaction.rollbackTo(savepoint.position);
+    } catch (error) {
+      this.finish();
+      throw error;
+    }
+  }
+
+  commit(): void {
+    const transaction = this.joined();
+    try {
+      if (!transaction.commit()) throw transaction.failure;
+    } finally {
+      this.finish();
+    }
+    const { synced, timeout } = this.settings;
+    if (synced && transaction.commitVersion !== 0)
+      transaction.engine.log.sync(transaction.commitVersion, timeout);
+  }
+
+  /** Does nothing once the transaction has ended. */
+  rollback(): void {
+    this.finish();
+  }
+
+  [Symbol.dispose](): void {
+    this.finish();
+  }
+
+  /** @internal */
+  joined(): EngineTransaction {
+    this.handle.assertOpen();
+    const { attempt } = this;
+    if (attempt.ended)
+      throw attempt.failure ?? new TandemError('CLOSED', 'The transaction has ended. Begin another.');
+    attempt.transaction.assertOpen();
+    return attempt.transaction;
+  }
+
+  private finish(): void {
+    this.attempt.end();
+    dropped.unregister(this.attempt);
+  }
+}

@@ -1,0 +1,125 @@
+import { TandemError } from '../errors';
+import { NO_OWNER } from '../table/versions';
+import { RangeReader } from '../transaction/range-reader';
+import type { Transaction } from '../transaction/transaction';
+import type { Handle, Scope } from './handle';
+import type { RangePlan } from './range';
+import type { TableCore } from './table-core';
+import type { View } from './view';
+
+export enum Yield {
+  Entries = 0,
+  Keys = 1,
+  Values = 2,
+}
+
+/** Ends the snapshot of an iterator that was dropped half-way. */
+const dropped = new FinalizationRegistry<View>((view) => view.close());
+
+/** One pass over a range: within the transaction that it was made in, or in a snapshot from its first step. */
+export class RangeIterator<Item> implements IterableIterator<Item> {
+  private readonly handle: Handle;
+  /** Keeps a manual transaction from being collected while its iterator lives. */
+  readonly scope: Scope;
+  private readonly core: TableCore;
+  private readonly plan: RangePlan;
+  private readonly yields: Yield;
+  private readonly transaction: Transaction | undefined;
+  private readonly epoch: number;
+  private remaining: number;
+  private reader: RangeReader | undefined = undefined;
+  private view: View | undefined = undefined;
+
+  constructor(handle: Handle, core: TableCore, plan: RangePlan, yields: Yield, scope: Scope) {
+    const transaction = scope.joined(false);
+    this.scope = scope;
+    this.handle = handle;
+    this.core = core;
+    this.plan = plan;
+    this.yields = yields;
+    this.transaction = transaction;
+    this.epoch = transaction?.epoch ?? 0;
+    this.remaining = plan.limit;
+  }
+
+  [Symbol.iterator](): this {
+    return this;
+  }
+
+  next(): IteratorResult<Item, undefined> {
+    if (this.remaining === 0) return { done: true, value: undefined };
+    this.assertReadable();
+    const reader = this.reader ?? this.start();
+    const descriptor = reader.next();
+    if (descriptor === 0) return this.return();
+    const { core, yields } = this;
+    let value: unknown;
+    if (yields === Yield.Entries) value = [core.keyAt(descriptor), core.valueAt(reader.version)];
+    else value = yields === Yield.Keys ? core.keyAt(descriptor) : core.valueAt(reader.version);
+    if (--this.remaining === 0) this.return();
+    return { done: false, value: value as Item };
+  }
+
+  return(): IteratorResult<Item, undefined> {
+    this.remaining = 0;
+    if (this.view !== undefined) {
+      dropped.unregister(this.view);
+      this.view.close();
+      this.view = undefined;
+    }
+    return { done: true, value: undefined };
+  }
+
+  /** How many items are left, without decoding them. It ends the pass. */
+  count(): number {
+    try {
+      return this.remaining === 0 ? 0 : this.start().skip(this.remaining);
+    } finally {
+      this.return();
+    }
+  }
+
+  private assertReadable(): void {
+    const { transaction, view } = this;
+    this.handle.assertOpen();
+    if (transaction !== undefined) {
+      if (transaction.epoch === this.epoch) transaction.assertOpen();
+      else
+        throw new TandemError(
+          'ABORTED',
+          'The iterator belongs to a transaction that has ended. Use it inside.',
+        );
+    } else if (view?.engine.participant.detached) throw view.engine.lostError();
+  }
+
+  private start(): RangeReader {
+    const { transaction, core, plan } = this;
+    if (transaction !== undefined) {
+      this.reader = new RangeReader(
+        transaction.engine,
+        transaction.resolve(core.name),
+        plan,
+        plan.reverse,
+        transaction,
+      );
+    } else {
+      const view = this.handle.openView();
+      try {
+        this.reader = new RangeReader(
+          view.engine,
+          core.name.resolve(view.version, NO_OWNER),
+          plan,
+          plan.reverse,
+          view.version,
+        );
+      } catch (error) {
+        view.close();
+        throw error;
+      }
+      this.view = view;
+      dropped.register(this, view, view);
+    }
+    this.reader.skip(plan.offset);
+    return this.reader;
+  }
+}

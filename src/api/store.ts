@@ -1,0 +1,114 @@
+import type { Key } from '../codec/keys';
+import type { Recovery } from '../recovery/rescue';
+import { nameOf, TableName } from '../table/catalog';
+import { dropTable, listTables } from '../transaction/tables';
+import type { Handle } from './handle';
+import { Transaction } from './manual-transaction';
+import { invalidArgument, show } from './options';
+import { type Stats, statsOf } from './stats';
+import { Table } from './table';
+import { openTable } from './table-core';
+import { checkName, isInternalName, type TableOptions } from './table-options';
+import { settingsFor, type TransactionOptions, transact, transactAsync } from './transactions';
+
+/** An open store. It does not keep the process alive. */
+export class Store {
+  /** @internal */
+  readonly handle: Handle;
+  private readonly listeners = new Set<(recovery: Recovery) => void>();
+
+  /** @internal */
+  constructor(handle: Handle) {
+    this.handle = handle;
+    const relay = (recovery: Recovery): void => {
+      for (const listener of [...this.listeners]) listener(recovery);
+    };
+    handle.session.recoveryListeners.add(relay);
+    handle.closers.add(() => handle.session.recoveryListeners.delete(relay));
+  }
+
+  /** The table of that name, which is created if need be. */
+  table<K = Key, V = unknown>(name: string, options?: TableOptions): Table<K, V> {
+    const { handle } = this;
+    handle.assertOpen();
+    checkName('table', name);
+    return new Table(handle, handle, openTable(handle, handle, name, options));
+  }
+
+  /** The names of all tables, in order. */
+  tables(): string[] {
+    const transaction = this.handle.joined(false);
+    const engine = this.handle.engine();
+    const { pins, memory } = engine.participant;
+    transaction?.assertOpen();
+    try {
+      const roots = listTables(engine, transaction ?? pins.hold());
+      return roots.map((root) => nameOf(memory, root)).filter((name) => !isInternalName(name));
+    } finally {
+      pins.release();
+    }
+  }
+
+  /** Returns whether the table was there. */
+  dropTable(name: string): boolean {
+    const { handle } = this;
+    handle.assertOpen();
+    checkName('table', name);
+    return handle.write(handle, dropTable, new TableName(handle.session.region, name), undefined, undefined);
+  }
+
+  /**
+   * Runs `work`, commits, and returns its result. A throw rolls back. A conflict runs `work` again, so it
+   * should have no other effects. Inside another transaction it is a savepoint.
+   */
+  transaction<Result>(work: () => Result, options?: TransactionOptions): Result {
+    return transact(this.handle, work, options);
+  }
+
+  /** As `transaction`, for an async function. Only calls from its own async context join it. */
+  transactionAsync<Result>(work: () => Result, options?: TransactionOptions): Promise<Awaited<Result>> {
+    return transactAsync(this.handle, work, options);
+  }
+
+  /** Starts a transaction that the caller ends. Only the tables that it hands out join it. */
+  begin(options?: TransactionOptions): Transaction {
+    return new Transaction(this.handle, settingsFor(this.handle, options));
+  }
+
+  /** Resolves once everything committed so far is synced. */
+  async flush(): Promise<void> {
+    await this.handle.engine().log.flush(this.handle.settings.timeout);
+  }
+
+  stats(): Stats {
+    const { session } = this.handle;
+    this.handle.engine();
+    session.recoverAll();
+    return statsOf(session.region);
+  }
+
+  /** `'recovery'`: this thread has cleaned up after a dead participant. */
+  on(event: 'recovery', listener: (recovery: Recovery) => void): this {
+    this.handle.assertOpen();
+    if (event !== 'recovery')
+      throw invalidArgument(`Unknown event ${show(event)}. The events are: recovery.`);
+    if (typeof listener !== 'function')
+      throw invalidArgument(`The listener is ${show(listener)}. Pass a function.`);
+    this.listeners.add(listener);
+    return this;
+  }
+
+  off(_event: 'recovery', listener: (recovery: Recovery) => void): this {
+    this.listeners.delete(listener);
+    return this;
+  }
+
+  /** Rolls back what is open, flushes and detaches. It may be called twice. */
+  close(): void {
+    this.handle.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}

@@ -1,0 +1,78 @@
+import type { KeyEncoding, KeyOrder } from '../codec/keys';
+import { formatCode, type TableFormat } from '../codec/table-format';
+import type { ValueEncoding } from '../codec/values';
+import { TandemError } from '../errors';
+import type { TableDefinition } from '../table/catalog';
+import { ANYTHING, checkOptions, invalidArgument, show } from './options';
+
+/** Stored with the table: later openers may leave them out, and may not contradict them. */
+export interface TableOptions {
+  keys?: KeyEncoding;
+  values?: ValueEncoding;
+  order?: KeyOrder;
+  /** Values of more than this many bytes are compressed. */
+  compressAbove?: number;
+}
+
+/** The options that a table has, with the defaults filled in. */
+export type StoredOptions = TableOptions & Required<Pick<TableOptions, 'keys' | 'values' | 'order'>>;
+
+export const MAX_NAME_BYTES = 255;
+
+// The codecs check the values.
+const RULES = { keys: ANYTHING, values: ANYTHING, order: ANYTHING, compressAbove: ANYTHING };
+const DEFAULTS: StoredOptions = { keys: 'ordered', values: 'msgpack', order: 'ascending' };
+
+/** Names that start with a NUL belong to the store's own tables. */
+export function isInternalName(name: string): boolean {
+  return name.startsWith('\0');
+}
+
+export function checkName(what: string, name: unknown): asserts name is string {
+  if (typeof name !== 'string' || name === '' || name.includes('\0') || !name.isWellFormed()) {
+    throw invalidArgument(
+      `The ${what} name is ${show(name)}. Use text that is not empty, well formed and without NUL.`,
+    );
+  }
+  const bytes = Buffer.byteLength(name);
+  if (bytes > MAX_NAME_BYTES) {
+    throw invalidArgument(`The ${what} name has ${bytes} bytes, but the limit is ${MAX_NAME_BYTES}.`);
+  }
+}
+
+export function formatOf({ keys, values, order, compressAbove }: StoredOptions): TableFormat {
+  return { keys, values, order, compressAbove };
+}
+
+export function definitionFor(options: TableOptions | undefined): TableDefinition {
+  checkOptions('table', options, RULES);
+  const given = Object.keys(RULES)
+    .map((name) => [name, options?.[name as keyof TableOptions]])
+    .filter(([, value]) => value !== undefined);
+  const stored: StoredOptions = { ...DEFAULTS, ...Object.fromEntries(given) };
+  return { format: formatCode(formatOf(stored)), options: JSON.stringify(stored) };
+}
+
+/** Reads the stored options, and checks those that the caller gave against them. */
+export function storedOptions(
+  name: string,
+  definition: TableDefinition,
+  given: TableOptions = {},
+): StoredOptions {
+  const stored = JSON.parse(definition.options) as StoredOptions;
+  const unknown = Object.keys(stored).find((option) => !Object.hasOwn(RULES, option));
+  if (unknown !== undefined) {
+    throw new TandemError(
+      'INCOMPATIBLE',
+      `The table ${show(name)} has the option "${unknown}", which this release does not know. Upgrade tandem-kv.`,
+    );
+  }
+  for (const option of Object.keys(given) as (keyof TableOptions)[]) {
+    if (given[option] === undefined || given[option] === stored[option]) continue;
+    throw invalidArgument(
+      `The table ${show(name)} was created with ${option}: ${show(stored[option])}, not ${show(given[option])}. ` +
+        'Leave the option out, or use another table.',
+    );
+  }
+  return stored;
+}

@@ -1,0 +1,11 @@
+export type { Savepoint, Transaction } from './api/manual-transaction';
+export { open, type StoreOptions } from './api/open';
+export type { Range } from './api/range';
+export type { Stats } from './api/stats';
+export type { Store } from './api/store';
+export type { Table } from './api/table';
+export type { TableOptions } from './api/table-options';
+export type { TransactionOptions } from './api/transactions';
+export type { Key } from './codec/keys';
+export { type ErrorCode, TandemError } from './errors';
+export type { Recovery } from './recovery/rescue';

@@ -1,0 +1,72 @@
+import { HEADER, Header } from '../region/layout';
+import type { Memory, Ref } from '../region/memory';
+import type { RedoWriter } from './redo-record';
+
+/**
+ * The redo records of the latest commits, one for each version, in order. Positions count bytes since the
+ * region was made, and a record may wrap around the end.
+ *
+ * 1. Committers write at the head, under the commit latch. Publishing the commit publishes the record.
+ * 2. A record's length is written after the commit point, so a ring never holds an intact record of a
+ *    transaction that was rolled back.
+ * 3. The log moves the tail past what it has written. Where there is no log, old records are overwritten.
+ */
+export class Ring {
+  readonly bytes: number;
+  readonly start: Ref;
+  private readonly memory: Memory;
+  private readonly mask: number;
+  /** The tail when last looked at. */
+  private knownTail = 0;
+
+  constructor(memory: Memory) {
+    this.memory = memory;
+    this.start = memory.get(HEADER, Header.Ring);
+    this.bytes = memory.get(HEADER, Header.RingBytes);
+    this.mask = this.bytes - 1;
+  }
+
+  /** Operations beyond this many bytes go to a spill file. */
+  get recordLimit(): number {
+    return this.bytes >> 2;
+  }
+
+  get head(): number {
+    return this.memory.getNumber(HEADER, Header.RingHead);
+  }
+
+  get tail(): number {
+    return this.memory.getNumber(HEADER, Header.RingTail);
+  }
+
+  /** The field, counted from `start`, at a position. */
+  fieldAt(position: number): number {
+    return (position & this.mask) >> 2;
+  }
+
+  /** Under the commit latch. */
+  hasRoom(length: number): boolean {
+    const needed = this.head + length - this.bytes;
+    if (needed > this.knownTail) this.knownTail = this.tail;
+    return needed <= this.knownTail;
+  }
+
+  /** Under the commit latch: copies a sealed record in, but for its length. Returns where it ends. */
+  stage(record: RedoWriter): number {
+    const { memory, start, head } = this;
+    const field = this.fieldAt(head);
+    const fitting = Math.min(record.size, (this.bytes >> 2) - field);
+    memory.set(start, field, 0);
+    memory.copyIn(start, field + 1, record.words, 1, fitting - 1);
+    if (fitting < record.size) memory.copyIn(start, 0, record.words, fitting, record.size - fitting);
+    return head + record.size * 4;
+  }
+
+  /** Under the commit latch, after the commit point. Doing it again changes nothing. */
+  complete(end: number): void {
+    const head = this.head;
+    if (head === end) return;
+    this.memory.set(this.start, this.fieldAt(head), end - head);
+    this.memory.setNumber(HEADER, Header.RingHead, end);
+  }
+}

@@ -1,0 +1,86 @@
+// The steps of a commit after its commit point. Recovery runs the same steps for a dead committer, from
+// the start, so each may be done twice.
+
+import type { Ring } from '../log/ring';
+import { HEADER, Header, Slot } from '../region/layout';
+import { type Memory, type Ref, wordIndex } from '../region/memory';
+import type { Participant } from '../region/participant';
+import type { Region } from '../region/region';
+import { CATALOG } from '../table/catalog';
+import { isLive, Table, Tombstone, Version } from '../table/versions';
+import { Entry, type LogBuffer } from './log-buffer';
+
+/** By how much a transaction changes the count of each table. */
+export class CountChanges {
+  readonly tables: Ref[] = [];
+  readonly amounts: number[] = [];
+  size = 0;
+
+  measure(memory: Memory, log: LogBuffer): void {
+    this.size = 0;
+    for (let position = 0, place = 0; position < log.length; position++) {
+      const entry = log.entry(position);
+      const version = memory.get(entry, Entry.Version);
+      const live = isLive(memory, version);
+      if (live === isLive(memory, memory.get(version, Version.Older))) continue;
+      const table = memory.get(entry, Entry.Table);
+      if (this.size === 0 || this.tables[place] !== table) place = this.placeOf(table);
+      this.amounts[place] += live ? 1 : -1;
+    }
+  }
+
+  private placeOf(table: Ref): number {
+    for (let place = 0; place < this.size; place++) if (this.tables[place] === table) return place;
+    this.tables[this.size] = table;
+    this.amounts[this.size] = 0;
+    return this.size++;
+  }
+}
+
+/** Under the commit latch: gives the transaction's versions their commit version. */
+export function stampVersions(memory: Memory, log: LogBuffer, counts: CountChanges, stamp: number): void {
+  for (let position = 0; position < log.length; position++) {
+    const entry = log.entry(position);
+    const version = memory.get(entry, Entry.Version);
+    const older = memory.get(version, Version.Older);
+    memory.setNumber(version, Version.Stamp, stamp);
+    if (older !== 0 && !isLive(memory, older)) memory.store(older, Version.Length, Tombstone.Superseded);
+    if (memory.get(entry, Entry.Table) === CATALOG) memory.setNumber(HEADER, Header.CatalogStamp, stamp);
+  }
+  for (let place = 0; place < counts.size; place++) {
+    const table = counts.tables[place];
+    if (memory.getNumber(table, Table.CountStamp) !== stamp) {
+      memory.set(table, Table.CountBefore, memory.get(table, Table.Count));
+      memory.setNumber(table, Table.CountStamp, stamp);
+    }
+    memory.store(table, Table.Count, memory.get(table, Table.CountBefore) + counts.amounts[place]);
+  }
+}
+
+/** Under the commit latch: completes the redo record, and shows the commit to all in one atomic write. */
+export function publish(memory: Memory, ring: Ring, version: number, ringEnd: number): void {
+  ring.complete(ringEnd);
+  memory.setNumber(HEADER, Header.Latest, version);
+  memory.store(HEADER, Header.Published, version | 0);
+}
+
+export function wakeCommitWatchers(region: Region): void {
+  region.memory.store(HEADER, Header.CommitWatchers, 0);
+  region.waiting.wake(wordIndex(HEADER, Header.Published));
+}
+
+/** One step: what the commit made obsolete is retired, the log buffer is emptied, and the commit is over. */
+export function retireSuperseded(participant: Participant, log: LogBuffer): void {
+  const { memory, garbage, journal, slot } = participant;
+  for (let position = 0; position < log.length; position++) {
+    const entry = log.entry(position);
+    const version = memory.get(entry, Entry.Version);
+    const older = memory.get(version, Version.Older);
+    if (!isLive(memory, version)) garbage.retire(version);
+    if (!isLive(memory, older)) continue;
+    garbage.retire(older);
+    if (memory.get(entry, Entry.Table) === CATALOG) garbage.weight += 4 * memory.get(older, Table.Count) + 64;
+  }
+  journal.set(slot, Slot.Committing, 0);
+  log.commitLength(0);
+}
