@@ -1,0 +1,7 @@
+import type { Scenario } from '../scenario';
+import { coldStart } from './cold-start';
+import { idleCpu } from './idle-cpu';
+import { memory } from './memory';
+import { openTime } from './open-time';
+
+export const SCENARIOS: Scenario[] = [memory, openTime, idleCpu, coldStart];

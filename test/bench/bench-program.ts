@@ -1,0 +1,3 @@
+import { benchCommand } from '../../src/bench/command';
+
+benchCommand().parseAsync();
