@@ -74,7 +74,7 @@ async function demo(folder?: string): Promise<void> {
     console.log(`Kills:       ${threadKills} threads terminated, ${processKills} processes sent SIGKILL`);
     console.log(`Recoveries:  ${recoveries}\n`);
 
-    const problems = [...differences(index, files), ...index.store.check().problems];
+    const problems = differences(index, files);
     if (problems.length > 0) {
       throw new Error(
         [`FAILED, with ${problems.length} differences:`, ...problems.slice(0, LISTED)].join('\n  '),

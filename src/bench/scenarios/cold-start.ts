@@ -20,7 +20,9 @@ export const coldStart: Scenario = {
     for (const millions of settings.full ? [1, 10] : [1]) {
       const directory = join(parent, String(millions));
       const task: Task = { directory, data: scaled(MILLION, settings.scale * millions) };
-      await withLoadedStore(directory, task.data, async ({ store }) => store.checkpoint());
+      await withLoadedStore(directory, task.data, ({ store }) =>
+        (store as typeof store & { checkpoint(): Promise<unknown> }).checkpoint(),
+      );
       const rates: number[] = [];
       while (rates.length < settings.runs) {
         rmSync(join(directory, 'region'));
