@@ -1,6 +1,7 @@
 import { copyFileSync, cpSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { version as bunTypesVersion } from 'bun-types/package.json';
 import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { packageRoot } from '../../src/os/package-files';
@@ -15,7 +16,9 @@ beforeAll(async () => {
   project = createProject(mkdtempSync(join(tmpdir(), 'tandem-consumer-')));
   await run(packageRoot(), 'npm', ['pack', '--pack-destination', project]);
   const tarball = readdirSync(project).find((name) => name.endsWith('.tgz'));
-  await run(project, 'npm', [...NPM_INSTALL, '--ignore-scripts', `./${tarball}`], {
+  // Bun's types need newer Node types than the ones that the project is checked against.
+  const bunTypes = [`bun-types@${bunTypesVersion}`, '@types/node@25'];
+  await run(project, 'npm', [...NPM_INSTALL, '--ignore-scripts', `./${tarball}`, ...bunTypes], {
     CC: 'false',
     CXX: 'false',
   });
@@ -77,7 +80,7 @@ test.for([
 ])('P3: .mts and .cts consumers pass the type check against $types', async ({ types, ...resolution }) => {
   const files = ['consumer.mts', 'consumer.cts'];
   for (const file of files) copyFileSync(join(project, 'consumer.ts'), join(project, file));
-  const typeRoots = ['node_modules/@types', 'node_modules'].map((folder) => join(packageRoot(), folder));
+  const typeRoots = types === 'node' ? [join(packageRoot(), 'node_modules/@types')] : undefined;
   const compilerOptions = { ...resolution, types: [types], typeRoots, target: 'es2022', lib: ['es2022'] };
   writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
   const tsc = join(packageRoot(), 'node_modules/.bin/tsc');
