@@ -8,7 +8,7 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 /** What users import, by its name in dist/. Each needs a line under "exports" in package.json too. */
 export const entryPoints = Object.entries({
   index: 'src/index.ts',
-}).filter(([, source]) => existsSync(join(root, source)));
+});
 
 /** Replaces a file in one step, so that a program running beside the build never loads half of it. */
 export function writeOutput(path, contents, mode = 0o644) {

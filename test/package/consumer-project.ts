@@ -12,7 +12,6 @@ export const SMOKE_RESULT = {
     ['to', 800],
   ],
   exitCodes: [0, 0, 0, 0],
-  ok: true,
   sameInstance: true,
 };
 

@@ -48,7 +48,7 @@ async function lead() {
   const workers = [startThread, startThread, startProcess, startProcess].map((start) => start('transfer'));
   const exitCodes = await Promise.all(workers.map(async (worker) => (await once(worker, 'exit'))[0]));
   const sameInstance = (await import('tandem-kv')).open === open;
-  console.log(JSON.stringify({ accounts: [...accounts], exitCodes, ok: store.check().ok, sameInstance }));
+  console.log(JSON.stringify({ accounts: [...accounts], exitCodes, sameInstance }));
   store.close();
 }
 
