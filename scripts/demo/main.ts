@@ -59,14 +59,15 @@ async function demo(folder?: string): Promise<void> {
   const directory = temporaryDirectory();
   const index = new WordIndex(directory);
   try {
-    const commitsBefore = index.store.stats().commits;
-    const { threadKills, processKills } = await buildIndex(
-      directory,
-      files,
-      notes,
-      progressLine(files.length),
-    );
-    const { commits, conflicts, recoveries } = index.store.stats();
+    let stats = index.store.stats();
+    const commitsBefore = stats.commits;
+    const showProgress = progressLine(files.length);
+    const { threadKills, processKills } = await buildIndex(directory, files, notes, (progress) => {
+      showProgress(progress);
+      // Taken while the workers live: stopping them would add recoveries of its own.
+      if (progress.files === files.length) stats = index.store.stats();
+    });
+    const { commits, conflicts, recoveries } = stats;
     printNotes(notes);
     if (index.files.count() === 0) throw noText;
     printTopWords(index);
