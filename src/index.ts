@@ -8,4 +8,5 @@ export type { TableOptions } from './api/table-options';
 export type { TransactionOptions } from './api/transactions';
 export type { Key } from './codec/keys';
 export { type ErrorCode, TandemError } from './errors';
+export type { CheckResult, Problem } from './recovery/check/problems';
 export type { Recovery } from './recovery/rescue';

@@ -1,4 +1,6 @@
 import type { Key } from '../codec/keys';
+import { checkLive } from '../recovery/check/check-live';
+import type { CheckResult } from '../recovery/check/problems';
 import type { Recovery } from '../recovery/rescue';
 import { nameOf, TableName } from '../table/catalog';
 import { dropTable, listTables } from '../transaction/tables';
@@ -78,6 +80,12 @@ export class Store {
   /** Resolves once everything committed so far is synced. */
   async flush(): Promise<void> {
     await this.handle.engine().log.flush(this.handle.settings.timeout);
+  }
+
+  /** Verifies every structure in memory. Other writers wait while the used memory is copied. */
+  check(): CheckResult {
+    this.handle.assertOpen();
+    return checkLive(this.handle.session, this.handle.settings.timeout);
   }
 
   stats(): Stats {

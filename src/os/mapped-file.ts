@@ -65,7 +65,11 @@ export class MappedFile {
     if (!['ENOTSUP', 'EOPNOTSUPP'].includes(errnoName(result))) {
       throw systemError(result, `release ${length} bytes in`, this.file.path);
     }
-    new Uint8Array(this.buffer).fill(0, offset, Math.min(offset + length, Number(this.file.status().size)));
+    new Uint8Array(this.buffer).fill(0, offset, Math.min(offset + length, this.storedBytes()));
+  }
+
+  storedBytes(): number {
+    return Number(this.file.status().size);
   }
 
   sync(): void {

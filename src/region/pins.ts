@@ -3,6 +3,19 @@ import type { Memory, Ref } from './memory';
 import type { Region } from './region';
 import { slotsInUse } from './slots';
 
+/** In `Slot.Pinned`: the pin's version is that of an open view, and not one left from an earlier view. */
+const EXACT_PIN = 2;
+
+/** The oldest view that is certainly open. All that it can see is still in memory. */
+export function oldestOpenView({ memory, slotCount }: Region): number {
+  let oldest = Number.POSITIVE_INFINITY;
+  for (let index = 0; index < slotCount; index++) {
+    if (memory.load(slotAt(index), Slot.Pinned) !== EXACT_PIN) continue;
+    oldest = Math.min(oldest, memory.getNumber(slotAt(index), Slot.PinnedVersion));
+  }
+  return oldest;
+}
+
 /**
  * A participant's open views. The slot shows one pin, at or below the oldest of them. While it stands,
  * nothing that was retired since that version is freed.
@@ -46,6 +59,7 @@ export class Pins {
     if (this.count === this.views.length) this.grow();
     const view = this.hold();
     this.views[this.count++] = view;
+    this.memory.set(this.slot, Slot.Pinned, EXACT_PIN);
     return view;
   }
 

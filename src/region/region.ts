@@ -14,6 +14,8 @@ export interface Presence {
 export interface Backing {
   reserve(offset: number, length: number): void;
   release(offset: number, length: number): void;
+  /** Where the storage ends, if that can be before the end of the memory. */
+  storedBytes?(): number;
 }
 
 export interface RegionHost {

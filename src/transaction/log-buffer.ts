@@ -107,6 +107,8 @@ export class LogBuffer {
   shrinkTo(kept: number): void {
     const { journal, heap, slot } = this.participant;
     while (this.pages.length > kept) {
+      // A transaction that was rolled back to its start commits as a reader does, outside any bracket.
+      this.participant.enter();
       const page = this.pages[this.pages.length - 1];
       journal.set(slot, this.field + TransactionField.LastPage, this.memory.get(page, LogPage.Previous));
       heap.commitFree(page);

@@ -270,7 +270,8 @@ export class Transaction {
       this.engine.repair();
       log.reload();
     }
-    participant.enter();
+    // A reader changes nothing, and must not keep the checker waiting.
+    if (log.length > 0) participant.enter();
     undoTo(participant, log, 0);
     if (this.view !== NO_VIEW) this.end();
     else participant.leave();
