@@ -1,0 +1,21 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Command } from 'commander';
+import { packageRoot } from '../os/package-files';
+import { addBench } from './commands/bench';
+import { addCheck } from './commands/check';
+import { runProgram } from './program';
+
+const { version } = JSON.parse(readFileSync(join(packageRoot(), 'package.json'), 'utf8'));
+
+const program = new Command('tandem')
+  .description('Work with Tandem stores. Exits 0 on success, 1 on failure and 2 on wrong usage.')
+  .version(version)
+  .showHelpAfterError('Add --help for usage.')
+  .exitOverride();
+
+// One line for each group of commands. A group imports what is heavy inside its actions.
+addCheck(program);
+addBench(program);
+
+void runProgram(program);
