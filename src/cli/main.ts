@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { packageRoot } from '../os/package-files';
 import { addBench } from './commands/bench';
 import { addCheck } from './commands/check';
+import { addCrashtest } from './commands/crashtest';
 import { runProgram } from './program';
 
 const { version } = JSON.parse(readFileSync(join(packageRoot(), 'package.json'), 'utf8'));
@@ -16,6 +17,7 @@ const program = new Command('tandem')
 
 // One line for each group of commands. A group imports what is heavy inside its actions.
 addCheck(program);
+addCrashtest(program);
 addBench(program);
 
 void runProgram(program);

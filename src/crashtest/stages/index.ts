@@ -1,0 +1,11 @@
+import type { Stage } from '../stage';
+import { handover } from './handover';
+import { kills } from './kills';
+import { reopening } from './reopening';
+
+// biome-ignore format: one line for each
+export const STAGES: Stage[] = [
+  kills,
+  handover,
+  reopening,
+];

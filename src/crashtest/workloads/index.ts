@@ -1,0 +1,17 @@
+import type { Workload } from '../workload';
+import { batches } from './batches';
+import { largeValues } from './large-values';
+import { loneWrites } from './lone-writes';
+import { savepoints } from './savepoints';
+import { tables } from './tables';
+import { transfers } from './transfers';
+
+// biome-ignore format: one line for each
+export const WORKLOADS: Workload[] = [
+  transfers,
+  loneWrites,
+  batches,
+  savepoints,
+  largeValues,
+  tables,
+];
