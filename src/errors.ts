@@ -9,6 +9,7 @@ export type ErrorCode =
   | 'IO'
   | 'LIMIT'
   | 'NOT_FOUND'
+  | 'NOT_SYNCED'
   | 'READ_ONLY'
   | 'TIMEOUT'
   | 'UNSUPPORTED';

@@ -1,9 +1,10 @@
-import { fileURLToPath } from 'node:url';
+import { resolve } from 'node:path';
 import { openDirectory } from '../recovery/directory-store';
 import { openSharedBuffer } from '../recovery/shared-buffer';
 import { MAX_REGION_BYTES, MIN_REGION_BYTES } from '../region/layout';
 import { Handle } from './handle';
-import { BOOLEAN, checkOptions, invalidArgument, MILLISECONDS, oneOf, show, wholeNumber } from './options';
+import { BOOLEAN, checkOptions, MILLISECONDS, oneOf, wholeNumber } from './options';
+import { KEY, PATH, pathOf } from './paths-and-keys';
 import { Store } from './store';
 
 export interface StoreOptions {
@@ -12,7 +13,7 @@ export interface StoreOptions {
    * 100 ms. `'sync'`: it is synced before it returns. `'none'`: there is no log; fixed at creation.
    */
   durability?: 'batched' | 'sync' | 'none';
-  /** Bytes that the region may grow to. Default 4 GiB. */
+  /** Bytes that the region may grow to. Default 4 GiB. It is remembered, and a later open can raise it. */
   maxSize?: number;
   /** Milliseconds to wait for another participant. Default 5,000. */
   timeout?: number;
@@ -20,6 +21,16 @@ export interface StoreOptions {
   readOnly?: boolean;
   /** `false` refuses a missing store. */
   create?: boolean;
+  /** The permissions of the store's files, before the umask. Default `0o600`; fixed at creation. */
+  mode?: number;
+  /** Of the log and checkpoints. Default `'none'`; fixed at creation. */
+  compression?: 'none' | 'deflate';
+  /** 32 bytes or a passphrase, which encrypts the log and checkpoints. It needs `regionDirectory`. */
+  encryptionKey?: Uint8Array | string;
+  /** Where the region is kept, if not in the store's directory. It is remembered. */
+  regionDirectory?: string;
+  /** Milliseconds for which the log is kept, so that `restore` can go back. Default 0. It is remembered. */
+  keepLog?: number;
 }
 
 const DEFAULT_TIMEOUT = 5000;
@@ -30,6 +41,14 @@ const DIRECTORY_RULES = {
   timeout: MILLISECONDS,
   readOnly: BOOLEAN,
   create: BOOLEAN,
+  mode: {
+    test: (value: unknown) => wholeNumber(0, 0o777).test(value) && (Number(value) & 0o600) === 0o600,
+    expected: 'permissions that let the owner read and write, such as 0o660',
+  },
+  compression: oneOf('none', 'deflate'),
+  encryptionKey: KEY,
+  regionDirectory: PATH,
+  keepLog: wholeNumber(0, Number.MAX_SAFE_INTEGER),
 };
 
 const BUFFER_RULES = { durability: oneOf('none'), timeout: MILLISECONDS, readOnly: BOOLEAN };
@@ -47,23 +66,20 @@ export function open(location: string | SharedArrayBuffer, options?: StoreOption
   );
   const {
     durability,
-    maxSize,
+    regionDirectory,
     timeout = DEFAULT_TIMEOUT,
     readOnly = false,
     create = !readOnly,
   } = options ?? {};
   const session = isBuffer
     ? openSharedBuffer(location)
-    : openDirectory(pathOf(location), { maxSize, timeout, create });
+    : openDirectory(pathOf(location, 'open', ', or a SharedArrayBuffer'), {
+        ...options,
+        timeout,
+        create,
+        regionDirectory: regionDirectory && resolve(regionDirectory),
+      });
   return new Store(
     new Handle(session, { serializable: true, readOnly, timeout, synced: durability === 'sync' }),
-  );
-}
-
-function pathOf(location: unknown): string {
-  if (location instanceof URL && location.protocol === 'file:') return fileURLToPath(location);
-  if (typeof location === 'string' && location !== '' && !location.includes('\0')) return location;
-  throw invalidArgument(
-    `Cannot open ${show(location)}. Pass the path of a directory, or a SharedArrayBuffer.`,
   );
 }

@@ -1,3 +1,4 @@
+import type { LogStats } from '../log/commit-log';
 import { Kind } from '../region/blocks';
 import { HEADER, Header, Size, Slot, slotAt } from '../region/layout';
 import { UNIT_BYTES } from '../region/memory';
@@ -53,6 +54,8 @@ export interface Stats {
   /** Oldest first. */
   transactions: TransactionInfo[];
   oldestReader: ReaderInfo | undefined;
+  /** Absent for a store in a buffer. */
+  log?: LogStats;
 }
 
 function describe({ memory }: Region, participant: number): ParticipantInfo {

@@ -1,4 +1,5 @@
 import type { Key } from '../codec/keys';
+import type { BackupResult } from '../recovery/backup';
 import { checkLive } from '../recovery/check/check-live';
 import type { CheckResult } from '../recovery/check/problems';
 import type { Recovery } from '../recovery/rescue';
@@ -12,6 +13,7 @@ import { Table } from './table';
 import { openTable } from './table-core';
 import { checkName, isInternalName, type TableOptions } from './table-options';
 import { settingsFor, type TransactionOptions, transact, transactAsync } from './transactions';
+import { type BackupOptions, backup, checkpoint, compact } from './upkeep';
 
 /** An open store. It does not keep the process alive. */
 export class Store {
@@ -88,11 +90,26 @@ export class Store {
     return checkLive(this.handle.session, this.handle.settings.timeout);
   }
 
+  /** Writes the tables to disk and drops the log before them. This also happens by itself. */
+  checkpoint(): Promise<void> {
+    return checkpoint(this.handle);
+  }
+
+  /** Gives disk space back after large deletes. */
+  compact(): Promise<void> {
+    return compact(this.handle);
+  }
+
+  /** Writes a consistent copy, which opens as a store, to a new or empty directory. Writers go on meanwhile. */
+  backup(destination: string, options?: BackupOptions): Promise<BackupResult> {
+    return backup(this.handle, destination, options);
+  }
+
   stats(): Stats {
     const { session } = this.handle;
     this.handle.engine();
     session.recoverAll();
-    return statsOf(session.region);
+    return { ...statsOf(session.region), log: session.log.figures?.() };
   }
 
   /** `'recovery'`: this thread has cleaned up after a dead participant. */

@@ -5,6 +5,7 @@ import { packageRoot } from '../os/package-files';
 import { addBench } from './commands/bench';
 import { addCheck } from './commands/check';
 import { addCrashtest } from './commands/crashtest';
+import { addUpkeep } from './commands/upkeep';
 import { runProgram } from './program';
 
 const { version } = JSON.parse(readFileSync(join(packageRoot(), 'package.json'), 'utf8'));
@@ -18,6 +19,7 @@ const program = new Command('tandem')
 // One line for each group of commands. A group imports what is heavy inside its actions.
 addCheck(program);
 addCrashtest(program);
+addUpkeep(program);
 addBench(program);
 
 void runProgram(program);

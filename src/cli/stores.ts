@@ -1,8 +1,18 @@
+import { resolve } from 'node:path';
 import { open, type Store, type StoreOptions } from '../index';
+
+/** From the environment, since other users can read a command line. */
+export function encryptionOptions(): Pick<StoreOptions, 'encryptionKey' | 'regionDirectory'> {
+  const { TANDEM_KEY: hex, TANDEM_PASSPHRASE: passphrase, TANDEM_REGION_DIRECTORY: directory } = process.env;
+  return {
+    encryptionKey: hex ? Buffer.from(hex, 'hex') : passphrase || undefined,
+    regionDirectory: directory ? resolve(directory) : undefined,
+  };
+}
 
 /** Opens a store that is there. A mistyped directory is refused, and nothing is created. */
 export function openExisting(directory: string, options?: StoreOptions): Store {
-  return open(directory, { ...options, create: false });
+  return open(directory, { ...encryptionOptions(), ...options, create: false });
 }
 
 /** Runs `work` on an existing store, and closes it. */

@@ -7,6 +7,7 @@ import { BlockReader } from './block-reader';
 import { corrupt } from './damage';
 import { CHECKPOINT_DRAFT, checkpointName, listCheckpoints } from './file-names';
 import type { StoreFiles } from './manifest';
+import type { Steps } from './steps';
 
 export interface Checkpoint {
   /** The log is redone from the version after this one. */
@@ -70,6 +71,26 @@ export class CheckpointWriter {
     const directory = this.store.files.openDirectory();
     await directory.syncAsync().finally(() => directory.close());
     return { start: this.start, end, time, bytes: this.position.offset };
+  }
+
+  /** `finish` in steps. `confirm` throws if the draft may no longer be this writer's. */
+  *finishing(end: number, time: number, confirm: () => void): Steps<Checkpoint> {
+    this.writeBlock(BlockKind.End, end, time, NO_BYTES);
+    yield this;
+    confirm();
+    this.rename();
+    const directory = this.store.files.openDirectory();
+    try {
+      yield directory;
+    } finally {
+      directory.close();
+    }
+    return { start: this.start, end, time, bytes: this.position.offset };
+  }
+
+  /** For a writer that has lost its latch, and must leave the draft to the next. */
+  abandon(): void {
+    this.file.close();
   }
 
   discard(): void {

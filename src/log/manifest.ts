@@ -37,10 +37,29 @@ function keyCheck(key: Buffer, id: string): string {
   return deriveKey(key, `check ${id}`).toString('hex');
 }
 
+/** Unique, but not secret, so it spares an open the loading of node:crypto. */
+export function newId(): string {
+  const words = [Date.now(), process.pid, performance.now() * 1000, 0];
+  return Buffer.from(Int32Array.from(words, (word) => word ^ (Math.random() * 2 ** 32)).buffer).toString(
+    'hex',
+  );
+}
+
+/** Describes another store with the same encoding and key, and writes nothing. */
+export function copyStoreFiles(
+  files: FileSystem,
+  { manifest, key }: StoreFiles,
+  settings: Settings,
+): StoreFiles {
+  const id = newId();
+  const encryption = key && manifest.encryption && { ...manifest.encryption, keyCheck: keyCheck(key, id) };
+  return { files, key, manifest: { ...manifest, id, encryption, settings } };
+}
+
 /** Describes a new store and writes nothing: it exists once `writeManifest` has returned. */
 export function newStoreFiles(files: FileSystem, options: NewStoreOptions): StoreFiles {
   const { logged, compression = 'none', secret, settings = {} } = options;
-  const manifest = { id: randomHex(16), logged, compression, settings };
+  const manifest = { id: newId(), logged, compression, settings };
   if (secret === undefined) return { files, manifest };
   const salt = randomHex(16);
   const key = storeKey(secret, salt);

@@ -141,11 +141,17 @@ export class OperationReader {
   /** The table format code of the current section. */
   format = 0;
   malformed = false;
-  readonly bytes: Buffer;
+  bytes: Buffer;
   private position: number;
-  private readonly end: number;
+  private end: number;
 
   constructor(bytes: Buffer, start: number, end: number) {
+    this.bytes = bytes;
+    this.position = start;
+    this.end = end;
+  }
+
+  moveTo(bytes: Buffer, start: number, end: number): void {
     this.bytes = bytes;
     this.position = start;
     this.end = end;

@@ -1,5 +1,5 @@
 import { HEADER, Header } from '../region/layout';
-import type { Memory, Ref } from '../region/memory';
+import { type Memory, type Ref, UNIT_BYTES } from '../region/memory';
 import type { RedoWriter } from './redo-record';
 
 /**
@@ -42,6 +42,15 @@ export class Ring {
   /** The field, counted from `start`, at a position. */
   fieldAt(position: number): number {
     return (position & this.mask) >> 2;
+  }
+
+  /** The bytes between two positions, copied only if they wrap. */
+  read(from: number, to: number): Buffer {
+    const ring = this.memory.bytes.subarray(this.start * UNIT_BYTES, this.start * UNIT_BYTES + this.bytes);
+    const start = from & this.mask;
+    const end = start + to - from;
+    if (end <= this.bytes) return ring.subarray(start, end);
+    return Buffer.concat([ring.subarray(start), ring.subarray(0, end - this.bytes)]);
   }
 
   /** Under the commit latch. */

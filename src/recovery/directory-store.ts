@@ -1,80 +1,214 @@
-import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
-import { TandemError } from '../errors';
-import { Directory } from '../os/directory';
-import { LockFile } from '../os/lock-file';
-import { sleep } from '../os/machine';
-import { MappedFile, maxAddressBytes } from '../os/mapped-file';
-import { dimensionsFor, HEADER, Header, MAX_REGION_BYTES, Size } from '../region/layout';
-import { Memory } from '../region/memory';
-import { formatRegion, Region } from '../region/region';
-import { Session } from './session';
+// Attaches a thread to the store in a directory, and takes it off again.
 
-export interface DirectoryOptions {
-  maxSize: number | undefined;
-  timeout: number;
-  create: boolean;
+import { hasCode, TandemError } from '../errors';
+import { LogState } from '../log/log-state';
+import { Directory } from '../os/directory';
+import type { MappedFile } from '../os/mapped-file';
+import { HEADER, Header, Size } from '../region/layout';
+import { Memory } from '../region/memory';
+import { Region } from '../region/region';
+import { FlushSchedule } from './flush-schedule';
+import { Janitor, type JanitorOrders } from './janitor';
+import { mapRegion } from './region-file';
+import { Session } from './session';
+import {
+  DEFAULT_MAX_SIZE,
+  DEFAULT_MODE,
+  type DirectoryOptions,
+  makeDirectory,
+  noStore,
+  StoreDirectory,
+} from './store-directory';
+import { StoreLog } from './store-log';
+
+export interface AttachOptions extends DirectoryOptions {
+  /** Builds a new region, which packs the data tightly, if nobody else is attached. */
+  rebuild?: boolean;
 }
 
-export const DEFAULT_MAX_SIZE = 2 ** 32;
-const OPENING_BYTE = 0;
-const FIRST_IDENTITY_BYTE = 16;
-const FILE_MODE = 0o600;
+interface Attachment {
+  home: StoreDirectory;
+  session: Session;
+}
 
-const sessions = new Map<string, Session>();
+/** By the directory's device and inode. */
+const attachments = new Map<string, Attachment>();
 
-export function openDirectory(path: string, options: DirectoryOptions): Session {
-  if (options.create) mkdirSync(path, { recursive: true, mode: 0o700 });
-  const directory = Directory.open(path);
-  const known = sessions.get(directory.identity);
-  if (known !== undefined) {
-    directory.close();
-    return known;
+export function openDirectory(path: string, options: AttachOptions): Session {
+  if (options.encryptionKey !== undefined) requireMemoryFileSystem(options.regionDirectory);
+  if (options.create) makeDirectory(path, options.mode ?? DEFAULT_MODE);
+  const directory = holdDirectory(path);
+  const known = attachments.get(directory.identity);
+  if (known === undefined || known.home.lock.file.isDeleted()) {
+    const attachment = withHome(directory, options, (home) => attach(home, options));
+    attachments.set(directory.identity, attachment);
+    return attachment.session;
   }
-  const lock = LockFile.open(directory.path('lock'), { create: options.create, mode: FILE_MODE });
-  const deadline = performance.now() + options.timeout;
-  while (!lock.tryLock(OPENING_BYTE)) {
-    if (performance.now() > deadline)
-      throw new TandemError('TIMEOUT', 'Another participant is opening the store.');
-    sleep(1);
-  }
-  const maxSize = options.maxSize ?? DEFAULT_MAX_SIZE;
-  const addressBytes = Math.max(maxSize, Math.min(DEFAULT_MAX_SIZE, maxAddressBytes()));
-  const isNew = !existsSync(directory.path('region'));
-  if (isNew) rmSync(directory.path('region.new'), { force: true });
-  const file = MappedFile.open(directory.path(isNew ? 'region.new' : 'region'), {
-    addressBytes,
-    create: isNew,
-    mode: FILE_MODE,
+  directory.close();
+  const { home, session } = known;
+  home.lock.exclusively(options.timeout, () => {
+    home.load(options);
+    applyOptions(home, session.region.memory, options);
   });
-  const memory = new Memory(file.buffer);
-  if (isNew) {
-    const dimensions = dimensionsFor(maxSize, Math.min(MAX_REGION_BYTES, maxSize * 4096));
-    file.reserve(0, dimensions.firstChunk * Size.ChunkBytes);
-    formatRegion(memory, dimensions, maxSize);
-    renameSync(directory.path('region.new'), directory.path('region'));
-  } else if (
-    options.maxSize !== undefined &&
-    maxSize / Size.ChunkBytes > memory.load(HEADER, Header.MaxChunks)
-  ) {
-    memory.store(HEADER, Header.MaxChunks, Math.floor(maxSize / Size.ChunkBytes));
-  }
-  const identity = memory.add(HEADER, Header.LastIdentity, 1);
-  lock.tryLock(FIRST_IDENTITY_BYTE + identity);
-  lock.unlock(OPENING_BYTE);
-  const region = new Region(memory, {
-    waiting: file.waiting,
-    presence: { identity, isAlive: (other) => lock.isLocked(FIRST_IDENTITY_BYTE + other) },
-    backing: file,
+  return session;
+}
+
+/** Returns undefined if the store has a janitor already. */
+export function attachJanitor({ path, key, timeout }: JanitorOrders): Session | undefined {
+  const options = { timeout, create: false };
+  return withHome(Directory.open(path), options, (home) => {
+    if (home.lock.becomeJanitor()) return attach(home, options, { key: key && Buffer.from(key) }).session;
+    home.close();
+    return undefined;
   });
-  const session = new Session({
+}
+
+export function holdDirectory(path: string): Directory {
+  try {
+    return Directory.open(path);
+  } catch (error) {
+    throw hasCode(error, 'NOT_FOUND') ? noStore(path) : error;
+  }
+}
+
+function requireMemoryFileSystem(path: string | undefined): void {
+  const directory = path === undefined ? undefined : Directory.open(path);
+  try {
+    if (directory?.isMemoryFileSystem()) return;
+  } finally {
+    directory?.close();
+  }
+  throw new TandemError(
+    'INVALID_ARGUMENT',
+    `The region holds plain data, so an encrypted store must keep it off the disk${path ? `, and ${path} is not on tmpfs` : ''}. ` +
+      'Set regionDirectory to a directory on tmpfs, such as /dev/shm.',
+  );
+}
+
+function withHome<Result>(
+  directory: Directory,
+  options: DirectoryOptions,
+  use: (home: StoreDirectory) => Result,
+): Result {
+  let home: StoreDirectory | undefined;
+  try {
+    home = new StoreDirectory(directory, options);
+    return use(home);
+  } catch (error) {
+    (home ?? directory).close();
+    throw error;
+  }
+}
+
+function attach(
+  home: StoreDirectory,
+  options: AttachOptions,
+  janitor?: { key: Buffer | undefined },
+): Attachment {
+  const { lock, directory } = home;
+  const { timeout } = options;
+  const { file, region } = lock.exclusively(timeout, () => {
+    home.load(options, janitor?.key);
+    return enter(home, options);
+  });
+  const { store, regionFiles } = home;
+  const session: Session = new Session({
     region,
-    release: () => {
-      sessions.delete(directory.identity);
-      file.close();
-      lock.close();
-      directory.close();
+    internal: janitor !== undefined,
+    createLog(owner) {
+      const log = new StoreLog(owner, {
+        store,
+        spillFiles: regionFiles,
+        isGone: () => lock.file.isDeleted(),
+      });
+      if (janitor || !store.manifest.logged) return log;
+      const orders = () => ({
+        path: directory.path('.'),
+        key: store.key && new Uint8Array(store.key),
+        timeout,
+      });
+      log.schedule = new FlushSchedule(owner, log, new Janitor(lock, log.state, orders), timeout);
+      return log;
+    },
+    release() {
+      if (attachments.get(directory.identity)?.session === session) attachments.delete(directory.identity);
+      try {
+        (session.log as StoreLog).schedule?.stop(timeout);
+        if (!janitor) leave(home, file, region, timeout);
+      } finally {
+        file.close();
+        home.close();
+      }
     },
   });
-  sessions.set(directory.identity, session);
-  return session;
+  return { home, session };
+}
+
+function enter(home: StoreDirectory, options: AttachOptions): { file: MappedFile; region: Region } {
+  const { lock } = home;
+  const remembered = Number(home.store.manifest.settings.maxSize ?? DEFAULT_MAX_SIZE);
+  const file = mapRegion(home, Math.max(remembered, options.maxSize ?? 0), options.rebuild ?? false);
+  try {
+    const memory = new Memory(file.buffer);
+    const presence = { identity: 0, isAlive: (other: number) => lock.isAlive(other) };
+    const region = new Region(memory, { waiting: file.waiting, presence, backing: file });
+    const mapped = Math.floor(file.buffer.byteLength / Size.ChunkBytes);
+    if (lock.isAlone() || mapped < memory.load(HEADER, Header.MappedChunks)) {
+      memory.store(HEADER, Header.MappedChunks, mapped);
+    }
+    applyOptions(home, memory, options);
+    presence.identity = lock.takeIdentity(memory);
+    return { file, region };
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+/** Under the opening lock. The manifest comes first, so that every later mapping is large enough. */
+function applyOptions(
+  home: StoreDirectory,
+  memory: Memory,
+  { maxSize = 0, keepLog }: DirectoryOptions,
+): void {
+  const chunks = Math.floor(maxSize / Size.ChunkBytes);
+  if (chunks > memory.load(HEADER, Header.MaxChunks)) {
+    const reach = Math.min(
+      memory.get(HEADER, Header.BitmapWords) * 32,
+      memory.load(HEADER, Header.MappedChunks),
+    );
+    if (chunks > reach) {
+      throw new TandemError(
+        'LIMIT',
+        `maxSize cannot rise to ${maxSize} bytes: the region reaches ${reach * Size.ChunkBytes} as it is mapped now. ` +
+          'Close the store everywhere and try again, or else open a backup of it with that size.',
+      );
+    }
+    home.remember({ maxSize });
+    memory.store(HEADER, Header.MaxChunks, chunks);
+  }
+  if (keepLog !== undefined) home.remember({ keepLog });
+  new LogState(memory).keepFor = Number(home.store.manifest.settings.keepLog ?? 0);
+}
+
+/** The last to leave saves a region that has no log, and removes the plain data of an encrypted store. */
+function leave(home: StoreDirectory, file: MappedFile, region: Region, timeout: number): void {
+  const { lock, store } = home;
+  if ((store.manifest.logged && !store.key) || lock.file.isDeleted()) return;
+  try {
+    lock.exclusively(timeout, () => {
+      lock.dropIdentity();
+      if (!lock.isAlone()) return;
+      if (store.manifest.logged) {
+        if (new LogState(region.memory).synced === region.published()) home.removeRegion();
+        return;
+      }
+      file.sync();
+      region.memory.store(HEADER, Header.Clean, 1);
+      file.sync();
+    });
+  } catch (error) {
+    // Another is opening the store, so this was not the last.
+    if (!hasCode(error, 'TIMEOUT')) throw error;
+  }
 }

@@ -63,7 +63,10 @@ export class Session {
   }
 
   removeHandle(timeout: number): void {
-    if (--this.handles > 0) return;
+    if (--this.handles > 0) {
+      this.log.flushNow(timeout);
+      return;
+    }
     try {
       this.log.close(timeout);
     } finally {

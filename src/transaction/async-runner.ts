@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { TandemError } from '../errors';
+import { notSynced } from '../log/commit-log';
 import { PROBE_INTERVAL } from '../region/latches';
 import { Contender } from './contender';
 import type { Engine } from './engine';
@@ -77,7 +78,13 @@ export class AsyncRunner {
     } finally {
       this.admission.leave();
     }
-    if (settings.synced && outcome.wrote) await host.engine().log.flush(settings.timeout);
+    if (settings.synced && outcome.wrote) {
+      try {
+        await host.engine().log.flush(settings.timeout);
+      } catch (error) {
+        throw notSynced(error);
+      }
+    }
     return outcome.result;
   }
 

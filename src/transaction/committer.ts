@@ -32,7 +32,7 @@ export class Committer {
     const { latches, slot } = participant;
 
     // 1. All that can be done in parallel.
-    this.log.admit(now);
+    this.log.admit(now, entries);
     redo.build(entries, catalogOwner);
     counts.measure(memory, entries);
 

@@ -2,6 +2,8 @@ import { Kind } from '../region/blocks';
 import { Size, Slot, slotAt } from '../region/layout';
 import type { Memory, Ref } from '../region/memory';
 import type { Participant } from '../region/participant';
+import { CATALOG } from '../table/catalog';
+import { isLive } from '../table/versions';
 
 /** Fields of a transaction's record in its participant's slot. */
 export enum TransactionField {
@@ -77,6 +79,17 @@ export class LogBuffer {
 
   entry(position: number): Ref {
     return this.pages[position >> 5] + 1 + (position & 31);
+  }
+
+  /** Emptying or dropping a table counts as deleting. */
+  onlyDeletes(): boolean {
+    const { memory } = this;
+    for (let position = 0; position < this.length; position++) {
+      const entry = this.entry(position);
+      if (memory.get(entry, Entry.Table) !== CATALOG && isLive(memory, memory.get(entry, Entry.Version)))
+        return false;
+    }
+    return true;
   }
 
   /** Makes room for one more entry. */

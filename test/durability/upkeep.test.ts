@@ -1,0 +1,149 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { open, restore, type Store } from '../../src/index';
+import { scratchDirectory } from '../support/scratch';
+import { contents, failsWith, loseRegion, opened, withoutRegion } from './stores';
+
+const newPath = () => join(scratchDirectory(), 'store');
+const diskBytes = (path: string) =>
+  readdirSync(path).reduce((sum, name) => sum + statSync(join(path, name)).blocks * 512, 0);
+
+function fill(store: Store, name: string, count: number) {
+  const table = store.table<number, string>(name);
+  for (let i = 0; i < count; i++) table.set(i, 'x'.repeat(1000));
+  return table;
+}
+
+function tandem(...args: string[]) {
+  const { status, stdout } = spawnSync(process.execPath, ['dist/cli.cjs', ...args, '--json'], {
+    encoding: 'utf8',
+  });
+  return { status, ...JSON.parse(stdout) };
+}
+
+test('a checkpoint beside writes, clears and drops, with the log, gives the same store', async () => {
+  const path = newPath();
+  const store = opened(path);
+  const [a, b] = ['a', 'b', 'c'].map((name) => fill(store, name, 1500));
+  let isDone = false;
+  const both = Promise.all([store.checkpoint(), store.checkpoint()]).finally(() => {
+    isDone = true;
+  });
+  for (let i = 0; !isDone; i++) {
+    a.delete((i * 37) % 1500);
+    b.set((i * 53) % 2000, `changed ${i}`);
+    if (i === 3) store.table('c').set(-1, 'dropped next');
+    if (i === 4) store.dropTable('c');
+    if (i === 9) b.clear();
+    await new Promise(setImmediate);
+  }
+  await both;
+  await store.flush();
+  expect(readdirSync(path).filter((name) => /^checkpoint|^log-0+1$/.test(name))).toHaveLength(1);
+  expect(contents(withoutRegion(path))).toEqual(contents(store));
+});
+
+test('closing ends a checkpoint and a backup at once', async () => {
+  const [path, copy] = [newPath(), newPath()];
+  const store = open(path);
+  fill(store, 't', 1000);
+  const outcomes = Promise.allSettled([store.checkpoint(), store.backup(copy)]);
+  store.close();
+  expect([existsSync(join(path, 'checkpoint.tmp')), existsSync(copy)]).toEqual([false, false]);
+  expect(await outcomes).toMatchObject([{ reason: { code: 'CLOSED' } }, { reason: { code: 'CLOSED' } }]);
+});
+
+test('compact gives the space of deleted data back', async () => {
+  const path = newPath();
+  const store = opened(path, { maxSize: 64 << 20 });
+  const table = fill(store, 't', 20_000);
+  await store.flush();
+  const before = diskBytes(path);
+  for (let i = 100; i < 20_000; i++) table.delete(i);
+  await store.compact();
+  expect(diskBytes(path)).toBeLessThan(before / 4);
+  expect(store.check().problems).toEqual([]);
+  expect(withoutRegion(path).table('t').count()).toBe(100);
+});
+
+test.each(['batched', 'none'] as const)('the command also packs scattered survivors: %s', (durability) => {
+  const path = newPath();
+  const store = open(path, { durability, maxSize: 32 << 20 });
+  const table = fill(store, 't', 20_000);
+  for (let i = 0; i < 20_000; i++) if (i % 10 !== 0) table.delete(i);
+  store.close();
+  const before = statSync(join(path, 'region')).blocks;
+  expect(tandem('compact', path).status).toBe(0);
+  expect(statSync(join(path, 'region')).blocks).toBeLessThan(before / 3);
+  expect(opened(path).table('t').count()).toBe(2000);
+});
+
+test.each(['batched', 'none', 'buffer'] as const)(
+  'a backup is of one moment while writes go on: %s',
+  async (kind) => {
+    const store =
+      kind === 'buffer' ? open(new SharedArrayBuffer(16 << 20)) : open(newPath(), { durability: kind });
+    const table = fill(store, 't', 1000);
+    const [before, { commits }, copy] = [contents(store), store.stats(), newPath()];
+    const seen: number[] = [];
+    const result = await store.backup(copy, {
+      onProgress({ records, total }) {
+        seen.push(records / total);
+        table.delete(1000 - seen.length);
+      },
+    });
+    await expect(store.backup(copy)).rejects.toEqual(failsWith('INVALID_ARGUMENT', /not empty/));
+    store.close();
+    expect([result.version, seen[0], seen.at(-1)]).toEqual([commits, 0, 1]);
+    expect(contents(opened(copy))).toEqual(before);
+  },
+);
+
+test('an aborted backup leaves nothing, and no pin', async () => {
+  const store = opened(newPath());
+  fill(store, 't', 1000);
+  const [copy, controller] = [newPath(), new AbortController()];
+  const backup = store.backup(copy, { signal: controller.signal, onProgress: () => controller.abort() });
+  await expect(backup).rejects.toMatchObject({ name: 'AbortError' });
+  expect([existsSync(copy), store.stats().oldestReader]).toEqual([false, undefined]);
+});
+
+test('restore stops at a version or a time within the log that is kept', async () => {
+  const path = newPath();
+  const store = opened(path, { keepLog: 3_600_000 });
+  const table = fill(store, 't', 10);
+  const time = Date.now();
+  await expect.poll(() => Date.now()).toBeGreaterThan(time);
+  table.clear();
+  await store.checkpoint();
+  const [byVersion, byTime] = [newPath(), newPath()];
+  expect(restore(path, byVersion, { version: 6 })).toMatchObject({
+    version: 6,
+    consistent: true,
+    problems: [],
+  });
+  expect(tandem('restore', path, byTime, '--to-time', new Date(time).toISOString()).version).toBe(11);
+  expect([byVersion, byTime].map((copy) => opened(copy).table('t').count())).toEqual([5, 10]);
+  expect(() => restore(path, newPath(), { version: 99 })).toThrow(failsWith('NOT_FOUND'));
+  open(path, { keepLog: 0 }).close();
+  await store.checkpoint();
+  expect(() => restore(path, newPath(), { version: 6 })).toThrow(failsWith('NOT_FOUND', /reaches back/));
+});
+
+test('the commands checkpoint, back up, and salvage a damaged store', () => {
+  const [path, copy, salvaged] = [newPath(), newPath(), newPath()];
+  const store = open(path, { durability: 'sync' });
+  fill(store, 't', 20);
+  store.close();
+  expect(tandem('backup', path, copy)).toMatchObject({ status: 0, version: 21 });
+  expect(tandem('checkpoint', copy).bytes).toBeGreaterThan(20_000);
+  loseRegion(path);
+  const segment = join(path, 'log-0000000000000001');
+  writeFileSync(segment, readFileSync(segment).fill(1, 10_000, 10_010));
+  const { version, lost, problems } = tandem('restore', path, salvaged);
+  expect(lost).toEqual({ from: version + 1, through: 21 });
+  expect(problems[0]).toMatch(/damaged at offset/);
+  expect(opened(salvaged).table('t').count()).toBe(version - 1);
+});
