@@ -64,7 +64,11 @@ export class Handle implements Scope {
     if (this.closed) return;
     for (const close of [...this.closers]) close();
     this.closed = true;
-    for (const transaction of this.openTransactions) transaction.abort(closedError());
+    for (const transaction of this.openTransactions) {
+      transaction.abort(closedError());
+      transaction.onFailure?.();
+    }
+    this.session.asyncRunner?.dismiss(this);
     for (const view of [...this.openViews]) view.close();
     this.session.removeHandle(this.settings.timeout);
   }

@@ -1,5 +1,5 @@
 import type { Key } from '../codec/keys';
-import { TandemError } from '../errors';
+import { hasCode, TandemError } from '../errors';
 import { Holder } from '../region/slots';
 import {
   type Transaction as EngineTransaction,
@@ -54,6 +54,8 @@ class Attempt {
       participant.detached = true;
       throw error;
     }
+    // Its own view kept garbage from being freed, so the next attempt may find room.
+    if (hasCode(this.failure, 'FULL') && !participant.detached) transaction.engine.reclaim(0);
   }
 }
 

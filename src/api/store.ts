@@ -25,7 +25,12 @@ export class Store {
   constructor(handle: Handle) {
     this.handle = handle;
     const relay = (recovery: Recovery): void => {
-      for (const listener of [...this.listeners]) listener(recovery);
+      const tell = (): void => {
+        for (const listener of [...this.listeners]) listener(recovery);
+      };
+      // An async transaction may have found the dead one, and the listeners are no part of it.
+      if (handle.session.asyncRunner === undefined) tell();
+      else handle.session.asyncRunner.outside(tell);
     };
     handle.session.recoveryListeners.add(relay);
     handle.closers.add(() => handle.session.recoveryListeners.delete(relay));
@@ -47,7 +52,9 @@ export class Store {
     transaction?.assertOpen();
     try {
       const roots = listTables(engine, transaction ?? pins.hold());
-      return roots.map((root) => nameOf(memory, root)).filter((name) => !isInternalName(name));
+      const names = new Set(roots.map((root) => nameOf(memory, root)));
+      for (const { text } of transaction?.createdTables ?? []) names.add(text);
+      return [...names].filter((name) => !isInternalName(name)).sort(byCodePoint);
     } finally {
       pins.release();
     }
@@ -136,4 +143,8 @@ export class Store {
   [Symbol.dispose](): void {
     this.close();
   }
+}
+
+function byCodePoint(a: string, b: string): number {
+  return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }

@@ -69,10 +69,13 @@ export function openTable(
       );
     }
     const wasDropped = transaction !== undefined && findDefinition(handle, name, undefined) !== undefined;
-    definition =
-      transaction !== undefined && (wasDropped || transaction.catalogOwner !== NO_OWNER)
-        ? ensureTable(transaction, name, wanted)
-        : runBlocking(handle.engine(), handle.settings, ensureTable, name, wanted, undefined);
+    definition = wasDropped
+      ? ensureTable(transaction, name, wanted)
+      : runBlocking(handle.engine(), handle.settings, ensureTable, name, wanted, undefined);
+    if (transaction !== undefined && !wasDropped) {
+      transaction.createdTables ??= [];
+      transaction.createdTables.push(name);
+    }
   }
   name.expected = definition.options;
   return new TableCore(region.memory, name, storedOptions(text, definition, options));

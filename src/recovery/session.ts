@@ -92,7 +92,6 @@ export class Session {
 
   private leave(timeout: number): void {
     const engine = this.attached;
-    this.asyncRunner?.close();
     try {
       if (engine !== undefined && !engine.participant.detached) detach(engine, timeout);
     } finally {

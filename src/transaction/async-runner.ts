@@ -13,6 +13,8 @@ export const MAX_ASYNC_TRANSACTIONS = 128;
 /** After this many conflicts, a thread's transactions take turns instead of undoing each other. */
 const ATTEMPTS_SIDE_BY_SIDE = 2;
 const TURN_PATIENCE = 250;
+/** However short the timeout, a slow crowd must not take the records that are left for others. */
+const ADMISSION_PATIENCE = 1000;
 
 enum Outcome {
   Open = 0,
@@ -48,7 +50,7 @@ function pause(milliseconds: number): Promise<void> {
 
 /** Runs async functions as transactions, and knows which one a call belongs to. */
 export class AsyncRunner {
-  private readonly scopes = new AsyncLocalStorage<Scope>();
+  private readonly scopes = new AsyncLocalStorage<Scope | undefined>();
   private readonly admission = new Turnstile(MAX_ASYNC_TRANSACTIONS);
   private readonly turns = new Turnstile(1);
   private sleepers: (() => void)[] = [];
@@ -70,7 +72,7 @@ export class AsyncRunner {
   ): Promise<Awaited<Result>> {
     const parent = this.openScope();
     if (parent !== undefined) return await this.queueNested(parent, settings.readOnly, work);
-    const admission = this.admission.enter(settings.timeout);
+    const admission = this.admission.enter(host, Math.max(settings.timeout, ADMISSION_PATIENCE));
     let outcome: { result: Awaited<Result>; wrote: boolean };
     try {
       if (admission !== undefined) await admission;
@@ -88,11 +90,16 @@ export class AsyncRunner {
     return outcome.result;
   }
 
-  /** Lets everything that waits find out that its handle is closed. */
-  close(): void {
-    this.admission.admitAll();
-    this.turns.admitAll();
+  /** Lets everything that waits on a closed handle find out. */
+  dismiss(host: AsyncHost): void {
+    this.admission.admitAllOf(host);
+    this.turns.admitAllOf(host);
     this.wakeSleepers();
+  }
+
+  /** Runs work, and all that it starts, apart from the calling context's transaction. */
+  outside<Result>(work: () => Result): Result {
+    return this.scopes.run(undefined, work);
   }
 
   private openScope(): Scope | undefined {
@@ -142,7 +149,7 @@ export class AsyncRunner {
         else throw transaction.failure ?? failure;
         if (!hasTurn && contender.attempts >= ATTEMPTS_SIDE_BY_SIDE) {
           hasTurn = true;
-          await this.turns.enter(TURN_PATIENCE);
+          await this.turns.enter(host, TURN_PATIENCE);
         }
         if (obstacle !== undefined) await this.awaitGone(host, obstacle, settings.timeout);
       }

@@ -1,9 +1,12 @@
 // Operations on whole tables, within a transaction.
 
+import { ByteBuffer } from '../codec/byte-buffer';
 import { TandemError } from '../errors';
 import type { Ref } from '../region/memory';
 import { CATALOG, definitionOf, MAX_TABLES, type TableDefinition, type TableName } from '../table/catalog';
+import { keyLength, keyStart } from '../table/keys';
 import { ALL_KEYS } from '../table/scanner';
+import { stampOf } from '../table/versions';
 import type { Engine } from './engine';
 import { CountChanges } from './publication';
 import { RangeReader, storedCount } from './range-reader';
@@ -43,8 +46,28 @@ export function ensureTable(
 
 /** Gives the table a new, empty root. The collector takes the old one apart. */
 export function clearTable(transaction: Transaction, name: TableName): void {
-  const definition = definitionOf(transaction.participant.memory, transaction.resolve(name));
-  transaction.write(CATALOG, name.key, undefined, definition);
+  const { memory } = transaction.participant;
+  const table = transaction.resolve(name);
+  if (stampOf(memory, table) > transaction.view && wasCreatedFor(transaction, name))
+    deleteAll(transaction, table);
+  else transaction.write(CATALOG, name.key, undefined, definitionOf(memory, table));
+}
+
+function wasCreatedFor({ createdTables = [] }: Transaction, name: TableName): boolean {
+  return createdTables.some(({ text }) => text === name.text);
+}
+
+/** For a root that is newer than the view, which cannot be replaced. It shows only the transaction's own keys. */
+function deleteAll(transaction: Transaction, table: Ref): void {
+  const { memory } = transaction.participant;
+  const reader = new RangeReader(transaction.engine, table, ALL_KEYS, false, transaction);
+  const key = new ByteBuffer();
+  transaction.assertWritable();
+  for (let descriptor = reader.next(); descriptor !== 0; descriptor = reader.next()) {
+    const start = keyStart(descriptor);
+    key.assign(memory.bytes, start, start + keyLength(memory, descriptor));
+    transaction.write(table, key, undefined);
+  }
 }
 
 export function dropTable(transaction: Transaction, name: TableName): boolean {

@@ -53,6 +53,8 @@ export class Transaction {
   view: number = NO_VIEW;
   /** The owner number once the transaction has written to the catalogue. */
   catalogOwner: number = NO_OWNER;
+  /** Tables that were created for it, and committed after its view. */
+  createdTables: TableName[] | undefined = undefined;
   readOnly = false;
   /** Whether reads are recorded, to be validated at the commit. */
   validates = false;
@@ -78,7 +80,7 @@ export class Transaction {
   }
 
   begin(settings: TransactionSettings, mode: Mode, ticket: number): void {
-    this.failure = this.obstacle = this.onFailure = undefined;
+    this.failure = this.obstacle = this.onFailure = this.createdTables = undefined;
     this.commitVersion = 0;
     this.catalogOwner = NO_OWNER;
     this.readOnly = settings.readOnly;

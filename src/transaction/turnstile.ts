@@ -1,4 +1,5 @@
 interface Waiter {
+  readonly owner: object;
   admit: () => void;
   next: Waiter | undefined;
 }
@@ -20,16 +21,13 @@ export class Turnstile {
   }
 
   /** Returns nothing if the task may go in at once. It must call `leave` in either case. */
-  enter(patience: number): Promise<void> | undefined {
+  enter(owner: object, patience: number): Promise<void> | undefined {
     if (this.inside < this.capacity && this.first === undefined) {
       this.inside++;
       return undefined;
     }
     return new Promise((admit) => {
-      const waiter: Waiter = { admit, next: undefined };
-      if (this.last === undefined) this.first = waiter;
-      else this.last.next = waiter;
-      this.last = waiter;
+      this.append({ owner, admit, next: undefined });
       if (this.timer !== undefined && patience >= this.patience) return;
       clearTimeout(this.timer);
       this.patience = patience;
@@ -42,8 +40,28 @@ export class Turnstile {
     else this.timer?.refresh();
   }
 
-  admitAll(): void {
-    while (this.first !== undefined) this.admitNext();
+  /** Lets all of one owner's tasks in, out of turn. */
+  admitAllOf(owner: object): void {
+    let waiter = this.first;
+    this.first = this.last = undefined;
+    while (waiter !== undefined) {
+      const { next } = waiter;
+      waiter.next = undefined;
+      if (waiter.owner === owner) {
+        this.inside++;
+        waiter.admit();
+      } else this.append(waiter);
+      waiter = next;
+    }
+    if (this.first !== undefined) return;
+    clearTimeout(this.timer);
+    this.timer = undefined;
+  }
+
+  private append(waiter: Waiter): void {
+    if (this.last === undefined) this.first = waiter;
+    else this.last.next = waiter;
+    this.last = waiter;
   }
 
   private admitNext(): void {

@@ -3,7 +3,7 @@ import { open, type Store, type StoreOptions } from '../../src/index';
 import { scratchDirectory } from './scratch';
 
 /** After the running test: checks the store, through `reopen` if the test has closed it, and closes it. */
-function checkedAfterTest(store: Store, reopen: () => Store): Store {
+export function checkedAfterTest(store: Store, reopen: () => Store): Store {
   onTestFinished(() => {
     const last = store.handle.closed ? reopen() : store;
     // Closing collects garbage, which might never end in a damaged store.

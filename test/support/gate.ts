@@ -1,0 +1,8 @@
+/** A promise that the test resolves when it chooses. */
+export function gate() {
+  let open = () => {};
+  const passed = new Promise<void>((resolve) => {
+    open = resolve;
+  });
+  return { open, passed };
+}
