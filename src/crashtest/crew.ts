@@ -5,6 +5,9 @@ import type { Reply, Request, Tasks } from './tasks';
 
 export type MemberKind = 'process' | 'thread';
 
+/** Members use no network, and reading extra certificates takes Node longer than all else in its start. */
+const CHILD_ENVIRONMENT = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+
 /** A thread or process that runs tasks until it is killed. */
 export class Member {
   readonly kind: MemberKind;
@@ -21,7 +24,7 @@ export class Member {
     this.runner =
       kind === 'thread'
         ? new Worker(file, { execArgv: [] })
-        : fork(file, { execArgv: [], stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
+        : fork(file, { env: CHILD_ENVIRONMENT, execArgv: [], stdio: ['ignore', 'ignore', 'inherit', 'ipc'] });
     const events: EventEmitter = this.runner;
     events.on('message', (reply: Reply) => this.waiting.shift()?.(reply));
     this.ended = new Promise((resolve) => {

@@ -24,9 +24,9 @@ export class Tasks {
     store.close();
   }
 
-  work(site: Site, worker: number): Promise<void> {
+  work(site: Site, worker: number, breaks = 0): Promise<void> {
     this.loop = new WorkerLoop(site, worker);
-    return this.loop.start();
+    return this.loop.start(breaks);
   }
 
   async rest(): Promise<void> {

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as delay, setImmediate as nextTurn } from 'node:timers/promises';
 import { open, type Store, type StoreOptions } from '../index';
 import { Dice } from './dice';
 import { Ledger } from './ledger';
@@ -36,10 +36,10 @@ export class WorkerLoop {
     this.store.on('recovery', (recovery) => this.ledger.write({ type: 'recovery', recovery }));
   }
 
-  /** Returns after the first few operations. */
-  async start(): Promise<void> {
-    while (this.operations < 3) await this.step();
-    this.running = this.run().catch((error) => {
+  /** Returns after the first operation. It leaves the processor to others for `breaks` ms after each turn. */
+  async start(breaks: number): Promise<void> {
+    await this.step();
+    this.running = this.run(breaks).catch((error) => {
       this.ledger.write({ type: 'failure', message: error?.stack ?? String(error) });
     });
   }
@@ -53,9 +53,9 @@ export class WorkerLoop {
     this.ledger.close();
   }
 
-  private async run(): Promise<void> {
+  private async run(breaks: number): Promise<void> {
     while (this.operations < this.stopAt) {
-      await nextTurn();
+      await (breaks > 0 ? delay(breaks) : nextTurn());
       for (const end = performance.now() + TURN; performance.now() < end; ) await this.step();
     }
   }

@@ -12,6 +12,7 @@ const VICTIMS_AT_WORK = 3;
 /** Milliseconds. */
 const LONGEST_LIFE = 24;
 const LONGEST_PAUSE = 30;
+const SURVIVOR_BREAKS = 8;
 
 /**
  * Kills in rounds. A round's victims are started beforehand and work a few at a time, beside one worker that
@@ -62,8 +63,7 @@ class KillRounds {
   private async startVictims(): Promise<Member[]> {
     const { crew, settings } = this.context;
     const length = Math.min(VICTIMS_IN_A_ROUND, settings.kills - this.counts.kills);
-    // A thread starts in about half the time.
-    const victims = Array.from({ length }, (_, index) => crew.start(index % 3 === 0 ? 'process' : 'thread'));
+    const victims = Array.from({ length }, (_, index) => crew.start(index % 2 === 0 ? 'process' : 'thread'));
     return Promise.all(victims);
   }
 
@@ -74,7 +74,7 @@ class KillRounds {
     const endsAtOnce = counts.rounds++ % 3 === 1 && victims.length > VICTIMS_AT_WORK;
     if (endsAtOnce) await victims.pop()?.kill();
     const last = endsAtOnce ? victims.splice(-VICTIMS_AT_WORK) : [];
-    await survivor.call('work', site, ++this.workers);
+    await survivor.call('work', site, ++this.workers, SURVIVOR_BREAKS);
     // Dealt out beforehand, so that the seed and not the timing decides each victim's fate.
     const lives = victims.map((victim) => this.lifeOf(victim));
     const lane = async (): Promise<void> => {
