@@ -16,6 +16,8 @@ export interface Settings {
   handovers?: number;
   /** Sizes of the stores, in keys, whose opening after a crash is to be measured. */
   reopen?: number[];
+  /** How many times to cut the power of a simulated disk. */
+  powerCuts?: number;
 }
 
 export interface StageContext {

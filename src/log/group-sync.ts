@@ -17,6 +17,8 @@ import type { LogHost, RingDrain } from './ring-drain';
 /** Milliseconds after which another's asynchronous sync is taken over: by blocking callers, and by the rest. */
 const BLOCKING_PATIENCE = 50;
 const ASYNC_PATIENCE = 250;
+/** A janitor's loop is never blocked, so its sync is late only on a slow disk, where a second would not help. */
+const JANITOR_PATIENCE = 2000;
 /** Milliseconds between updates of the sync mark, which is only a lower bound. */
 const MARK_INTERVAL = 100;
 
@@ -49,12 +51,13 @@ export class GroupSync {
   /** One blocking sync, unless another is under way. Without a timeout it never waits for a participant. */
   trySync(version: number, timeout?: number): boolean {
     const { state } = this;
-    const patience = Math.min(BLOCKING_PATIENCE, (timeout ?? Infinity) / 2);
-    if (this.isOthersTurn(state.syncer, patience)) return false;
+    if (this.isOthersTurn(state.syncer, BLOCKING_PATIENCE, timeout)) return false;
     const done = underLatch(this.host.participant(), Latch.LogSync, undefined, () => {
       const { syncer } = state;
       if (state.synced >= version && !state.failing) return true;
-      const end = this.isOthersTurn(syncer, patience) ? undefined : this.ring.drain(timeout);
+      const end = this.isOthersTurn(syncer, BLOCKING_PATIENCE, timeout)
+        ? undefined
+        : this.ring.drain(timeout);
       if (end) this.syncBlocking(syncer, end);
       return end !== undefined;
     });
@@ -70,7 +73,7 @@ export class GroupSync {
       }
       // The first attempt may have begun before this version, and a slow disk is not another participant.
       if (attempts > 1 && performance.now() - started > timeout) throw this.timeoutError(timeout);
-      this.attempt ??= this.attemptAsync().finally(() => {
+      this.attempt ??= this.attemptAsync(timeout).finally(() => {
         this.attempt = undefined;
       });
       await this.attempt;
@@ -88,9 +91,10 @@ export class GroupSync {
     this.rest();
   }
 
-  private isOthersTurn(syncer: number, patience: number): boolean {
+  private isOthersTurn(syncer: number, usualPatience: number, timeout = Infinity): boolean {
     const { presence } = this.host.region;
     if (syncer <= Syncer.None || syncer === presence.identity) return false;
+    const patience = Math.min(this.state.isJanitorSyncing ? JANITOR_PATIENCE : usualPatience, timeout / 2);
     return Math.abs(Date.now() - this.state.syncStartedAt) < patience && presence.isAlive(syncer);
   }
 
@@ -124,13 +128,13 @@ export class GroupSync {
     this.markedAt = syncStartedAt;
   }
 
-  private async attemptAsync(): Promise<void> {
+  private async attemptAsync(timeout: number): Promise<void> {
     // Lets the callers of this turn of the event loop join.
     await undefined;
     if (this.finalVersion !== undefined) return;
     const { state, host } = this;
     const { round, synced } = state;
-    const end = this.beginAsync();
+    const end = this.beginAsync(timeout);
     if (end === undefined) {
       if (state.synced === synced) await this.nextRound(round);
       return;
@@ -152,15 +156,15 @@ export class GroupSync {
   }
 
   /** Returns what to sync, if it is now this thread's turn. */
-  private beginAsync(): LogEnd | undefined {
+  private beginAsync(timeout: number): LogEnd | undefined {
     const { state, host } = this;
-    if (this.isOthersTurn(state.syncer, ASYNC_PATIENCE)) return undefined;
+    if (this.isOthersTurn(state.syncer, ASYNC_PATIENCE, timeout)) return undefined;
     return underLatch(host.participant(), Latch.LogSync, undefined, () => {
       const { syncer } = state;
-      const end = this.isOthersTurn(syncer, ASYNC_PATIENCE) ? undefined : this.ring.drain();
+      const end = this.isOthersTurn(syncer, ASYNC_PATIENCE, timeout) ? undefined : this.ring.drain();
       if (end === undefined) return undefined;
       if (syncer === Syncer.None)
-        return state.beginSync(syncer, host.region.presence.identity) ? end : undefined;
+        return state.beginSync(syncer, host.region.presence.identity, host.isJanitor) ? end : undefined;
       this.syncBlocking(syncer, end);
       return undefined;
     });

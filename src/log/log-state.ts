@@ -20,6 +20,7 @@ enum Field {
   CheckpointBytes = 396,
   KeepFor = 398,
   Ends = 400,
+  IsJanitorSyncing = 432,
   /** On a cache line that rarely changes, since every commit reads it. */
   Failing = 448,
 }
@@ -82,7 +83,12 @@ export class LogState {
     return this.memory.getNumber(HEADER, Field.SyncStartedAt);
   }
 
-  beginSync(previous: number, syncer: number): boolean {
+  get isJanitorSyncing(): boolean {
+    return this.memory.get(HEADER, Field.IsJanitorSyncing) !== 0;
+  }
+
+  beginSync(previous: number, syncer: number, isJanitor = false): boolean {
+    this.memory.set(HEADER, Field.IsJanitorSyncing, Number(isJanitor));
     this.memory.setNumber(HEADER, Field.SyncStartedAt, Date.now());
     return this.memory.swap(HEADER, Field.Syncer, previous, syncer);
   }

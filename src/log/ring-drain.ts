@@ -17,6 +17,7 @@ export interface LogHost {
   readonly store: StoreFiles;
   readonly spillFiles: FileSystem;
   readonly segmentBytes?: number;
+  readonly isJanitor?: boolean;
   /** This thread's slot, which changes if it had to be given up. */
   participant(): Participant;
 }

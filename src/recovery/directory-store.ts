@@ -119,6 +119,7 @@ function attach(
       const log = new StoreLog(owner, {
         store,
         spillFiles: regionFiles,
+        isJanitor: janitor !== undefined,
         isGone: () => lock.file.isDeleted(),
       });
       if (janitor || !store.manifest.logged) return log;
@@ -195,6 +196,8 @@ function applyOptions(
 function leave(home: StoreDirectory, file: MappedFile, region: Region, timeout: number): void {
   const { lock, store } = home;
   if ((store.manifest.logged && !store.key) || lock.file.isDeleted()) return;
+  // Most of the work, before openers have to wait for it.
+  if (!store.manifest.logged && lock.isAlone()) file.sync();
   try {
     lock.exclusively(timeout, () => {
       lock.dropIdentity();

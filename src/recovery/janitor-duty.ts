@@ -1,6 +1,6 @@
 // The janitor's own side. Its syncs run beside its loop, so it goes on emptying the ring meanwhile.
 
-import { TandemError } from '../errors';
+import { hasCode, TandemError } from '../errors';
 import { runAsync } from '../log/steps';
 import { attachJanitor } from './directory-store';
 import { Duty, type JanitorOrders } from './janitor';
@@ -67,6 +67,9 @@ export async function serveAsJanitor(orders: JanitorOrders): Promise<void> {
     if (session === undefined) return;
     session.addHandle();
     await work(session, orders).finally(() => session.removeHandle(timeout));
+  } catch (error) {
+    // Any other error tells the parent that it must do without.
+    if (!hasCode(error, 'TIMEOUT') && !hasCode(error, 'LIMIT')) throw error;
   } finally {
     Atomics.store(duty, 0, Duty.Ended);
     Atomics.notify(duty, 0);

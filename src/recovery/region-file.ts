@@ -25,6 +25,10 @@ import { DEFAULT_MAX_SIZE, type StoreDirectory } from './store-directory';
 
 /** The identity of whoever works on a region alone, before others can attach. */
 const SOLE_IDENTITY = 2 ** 31 - 1;
+/** How many times its first size a region can be made to grow to. */
+const REACH = 4096;
+/** Multiples of maxSize to try. A full store must load even if its data packs less well than before. */
+const ROOM_TO_LOAD = [1, 1.25];
 
 export function mapRegion(home: StoreDirectory, maxSize: number, rebuild: boolean): MappedFile {
   const { manifest } = home.store;
@@ -47,13 +51,14 @@ export function mapRegion(home: StoreDirectory, maxSize: number, rebuild: boolea
   }
   const adopted = header && !manifest.logged && adopt(home, header, maxSize, rebuild);
   if (adopted) return adopted;
-  try {
-    return build(home, header, maxSize, maxSize);
-  } catch (error) {
-    if (!hasCode(error, 'FULL') || error.cause !== undefined) throw error;
-    // The data must fit even if it packs less well than before.
-    return build(home, header, maxSize, maxSize * 4096);
+  for (const room of ROOM_TO_LOAD) {
+    try {
+      return build(home, header, maxSize, maxSize * room);
+    } catch (error) {
+      if (!hasCode(error, 'FULL') || error.cause !== undefined) throw error;
+    }
   }
+  return build(home, header, maxSize, maxSize * REACH);
 }
 
 /** The lock file is part of it, because participants on a replaced one would be taken for dead. */
@@ -111,12 +116,13 @@ function adopt(
   try {
     const region = soleRegion(file);
     const origin = originOf(home, REGION);
-    if (!isComplete(region, header)) return undefined;
+    if (!isComplete(region, header)) throw unusable(home, 'is cut short');
     if (rebuild && header.isClean && listCheckpoints(home.store.files).at(-1) === region.published())
       return undefined;
     if (header.origin !== origin) {
       reserveAgain(region);
-      if (!header.isClean && !isSoundAfterRecovery(region)) return undefined;
+      if (!header.isClean && !isSoundAfterRecovery(region))
+        throw unusable(home, 'is damaged, as it is when copied while in use');
       writeOrigin(region.memory, origin);
     }
     if (header.isClean) {
@@ -128,6 +134,14 @@ function adopt(
   } finally {
     if (!isKept) file.close();
   }
+}
+
+function unusable(home: StoreDirectory, problem: string): TandemError {
+  return new TandemError(
+    'CORRUPT',
+    `${home.name} has no log, and its file "${REGION}" ${problem}. Use a backup, or remove that file to go back ` +
+      'to the last checkpoint.',
+  );
 }
 
 /** A copy may have holes where the original had storage. */
@@ -152,7 +166,7 @@ function build(
   try {
     file = map(home, REGION_DRAFT, maxSize);
     const memory = new Memory(file.buffer);
-    const dimensions = dimensionsFor(maxSize, Math.min(MAX_REGION_BYTES, maxSize * 4096));
+    const dimensions = dimensionsFor(maxSize, Math.min(MAX_REGION_BYTES, maxSize * REACH));
     file.reserve(0, dimensions.firstChunk * Size.ChunkBytes);
     formatRegion(memory, dimensions, Math.min(file.buffer.byteLength, limit));
     const region = soleRegion(file, memory);

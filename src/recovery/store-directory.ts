@@ -108,7 +108,7 @@ export class StoreDirectory {
     if (manifest === undefined) this.create(options);
     else if (key) this.store = { files: this.files, manifest, key };
     else this.store = this.verify(manifest, options);
-    if (this.regionFiles === undefined) this.placeRegion(options.regionDirectory);
+    this.placeRegion(options.regionDirectory);
   }
 
   /** Under the opening lock. */
@@ -212,6 +212,7 @@ export class StoreDirectory {
       }
       this.remember({ regionDirectory: wanted });
     }
+    if (this.regionFiles !== undefined) return;
     const parent = wanted ?? known;
     if (parent !== undefined) {
       const folder = regionFolder(this.directory, manifest, parent);

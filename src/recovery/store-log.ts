@@ -9,14 +9,10 @@ import type { StoreFiles } from '../log/manifest';
 import { type LogHost, RingDrain } from '../log/ring-drain';
 import { SpillWriter } from '../log/spill';
 import { runNow } from '../log/steps';
-import type { FileSystem } from '../os/file-system';
 import { Checkpointer } from './checkpointer';
 import type { Session } from './session';
 
-export interface LogFiles {
-  readonly store: StoreFiles;
-  readonly spillFiles: FileSystem;
-  readonly segmentBytes?: number;
+export interface LogFiles extends Omit<LogHost, 'region' | 'participant'> {
   /** Whether the store's directory was deleted. */
   isGone(): boolean;
 }

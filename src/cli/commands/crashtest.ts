@@ -18,6 +18,7 @@ export function addCrashtest(program: Command): void {
   const keyCounts = (text: string): number[] => text.split(',').map(wholeNumber(1, 30_000_000));
   addCommand(program, 'crashtest', 'kill workers at random, and verify that nothing is lost, torn or leaked')
     .option('--kills <count>', 'how many threads and processes to kill', wholeNumber(0), 200)
+    .option('--power-cuts <count>', 'how often to cut the power of a simulated disk', wholeNumber(0), 100)
     .option('--seed <number>', 'repeats the choices of an earlier run', wholeNumber(0, 2 ** 32 - 1))
     .option('--directory <path>', 'where to make a new folder for the test', tmpdir())
     .addOption(

@@ -1,0 +1,78 @@
+import { expect, test, vi } from 'vitest';
+import { Handle } from '../../src/api/handle';
+import { Store } from '../../src/api/store';
+import { countOperations, cutPower } from '../../src/crashtest/power-cuts';
+import { Machine } from '../../src/crashtest/power-machine';
+import { SimulatedDisk } from '../../src/crashtest/simulated-disk';
+import { GroupSync } from '../../src/log/group-sync';
+import { ioError } from '../../src/os/file-system';
+import { failsWith } from './stores';
+
+test.each([
+  ['power', 2, 1],
+  ['power', 3, 4],
+  ['EIO', 4, 2],
+  ['ENOSPC', 6, 4],
+  ['kill', 8, 4],
+] as const)('%s in story %i loses nothing that was synced', async (fault, seed, stride) => {
+  const operations = await countOperations(seed);
+  expect(operations).toBeGreaterThan(100);
+  for (let operation = 0; operation < operations; operation += stride) {
+    await expect(
+      cutPower(seed, fault, operation, operation % 40 === 20),
+      `at ${operation}`,
+    ).resolves.toBeGreaterThan(0);
+  }
+});
+
+test('the power cuts find a sync that does nothing', async ({ onTestFinished }) => {
+  const spy = vi.spyOn(GroupSync.prototype, 'sync').mockImplementation(() => {});
+  onTestFinished(() => spy.mockRestore());
+  await expect(cutPower(2, 'power', 7, false)).rejects.toThrow(/was synced, but/);
+});
+
+test('a thousand flushes share one sync', async () => {
+  const disk = new SimulatedDisk(1);
+  const { store } = new Machine(disk, false);
+  const table = store.table('t');
+  await store.flush();
+  const before = disk.operations;
+  await Promise.all(
+    Array.from({ length: 1000 }, (_, i) => {
+      table.set(i % 10, i);
+      return store.flush();
+    }),
+  );
+  expect(disk.operations - before).toBeLessThan(15);
+  expect(store.stats().log?.syncedVersion).toBe(1001);
+});
+
+test('a commit whose sync fails says that it stands', () => {
+  const disk = new SimulatedDisk(1);
+  const { session, store } = new Machine(disk, false);
+  const table = new Store(new Handle(session, { ...store.handle.settings, synced: true })).table('t');
+  disk.inject('EIO');
+  expect(() => table.set(1, 1)).toThrow(failsWith('NOT_SYNCED', /committed.*EIO/));
+  expect(table.get(1)).toBe(1);
+  table.set(2, 2);
+  expect(new Machine(disk.afterPowerCut(), false).store.table('t').count()).toBe(2);
+});
+
+test('a full disk refuses writes, but not reads or deletes, until space returns', async () => {
+  const disk = new SimulatedDisk(1);
+  const { store } = new Machine(disk, false);
+  const table = store.table('t');
+  table.set(1, 1);
+  table.set(2, 2);
+  const full = vi.spyOn(disk, 'create').mockImplementation((name) => {
+    throw ioError('create', name, { code: 'ENOSPC' });
+  });
+  await expect(store.flush()).rejects.toEqual(failsWith('IO', /ENOSPC/));
+  expect(() => table.set(3, 3)).toThrow(failsWith('IO', /rolled back.*Free some disk space/));
+  table.delete(1);
+  expect([...table.keys()]).toEqual([2]);
+  full.mockRestore();
+  await vi.waitFor(() => table.set(4, 4), 60_000);
+  await store.flush();
+  expect([...new Machine(disk.afterPowerCut(), false).store.table('t').keys()]).toEqual([2, 4]);
+});
