@@ -1,6 +1,7 @@
 import { TandemError } from '../errors';
 import type { Session } from '../recovery/session';
 import type { Engine } from '../transaction/engine';
+import { requireHeadroom } from '../transaction/headroom';
 import { runBlocking, type Work } from '../transaction/runner';
 import type { Transaction, TransactionSettings } from '../transaction/transaction';
 import { View } from './view';
@@ -62,6 +63,7 @@ export class Handle implements Scope {
 
   close(): void {
     if (this.closed) return;
+    requireHeadroom();
     for (const close of [...this.closers]) close();
     this.closed = true;
     for (const transaction of this.openTransactions) {

@@ -44,16 +44,17 @@ class Attempt {
     const { transaction } = this;
     const { participant } = transaction;
     if (this.ended) return;
-    this.ended = true;
     this.failure = transaction.failure;
     try {
       this.handle.openTransactions.delete(transaction);
       transaction.close();
     } catch (error) {
+      // If there is no stack even for this, it stays open for a later call to end.
       if (!participant.detached) Atomics.store(participant.holderCell, 0, Holder.Abandoned);
       participant.detached = true;
       throw error;
     }
+    this.ended = true;
     // Its own view kept garbage from being freed, so the next attempt may find room.
     if (hasCode(this.failure, 'FULL') && !participant.detached) transaction.engine.reclaim(0);
   }
@@ -106,21 +107,35 @@ export class Transaction {
         'The savepoint is not of this transaction, or an earlier one was rolled back to.',
       );
     this.savepoints.length = index + 1;
+    const { participant } = transaction;
+    const { position } = savepoint;
     try {
-      transaction.rollbackTo(savepoint.position);
+      transaction.rollbackTo(position);
     } catch (error) {
-      this.finish();
+      if (!participant.detached) Atomics.store(participant.holderCell, 0, Holder.Abandoned);
+      participant.detached = true;
       throw error;
     }
   }
 
   commit(): void {
     const transaction = this.joined();
+    const { participant } = transaction;
+    let failure: unknown;
     try {
-      if (!transaction.commit()) throw transaction.failure;
-    } finally {
-      this.finish();
+      if (!transaction.commit()) failure = transaction.failure;
+    } catch (error) {
+      failure = error;
     }
+    try {
+      this.finish();
+    } catch (error) {
+      // The commit may hold a latch, and no stack is left for the repair.
+      if (!participant.detached) Atomics.store(participant.holderCell, 0, Holder.Abandoned);
+      participant.detached = true;
+      throw error;
+    }
+    if (failure !== undefined) throw failure;
     const { synced, timeout } = this.settings;
     if (synced && transaction.commitVersion !== 0)
       transaction.engine.log.sync(transaction.commitVersion, timeout);

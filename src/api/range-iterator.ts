@@ -49,6 +49,16 @@ export class RangeIterator<Item> implements IterableIterator<Item> {
   next(): IteratorResult<Item, undefined> {
     if (this.remaining === 0) return { done: true, value: undefined };
     this.assertReadable();
+    try {
+      return this.step();
+    } catch (error) {
+      // A loop does not end an iterator that throws.
+      this.return();
+      throw error;
+    }
+  }
+
+  private step(): IteratorResult<Item, undefined> {
     const reader = this.reader ?? this.start();
     const descriptor = reader.next();
     if (descriptor === 0) return this.return();

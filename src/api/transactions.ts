@@ -1,6 +1,7 @@
 // From the user's function and options to the engine's runners.
 
 import { AsyncRunner } from '../transaction/async-runner';
+import { requireHeadroom } from '../transaction/headroom';
 import { runBlocking, runNested } from '../transaction/runner';
 import type { Transaction, TransactionSettings } from '../transaction/transaction';
 import { closedError, type Handle } from './handle';
@@ -82,6 +83,7 @@ export async function transactAsync<Result>(
       'transactionAsync() cannot run inside transaction(). Make the outer one async too.',
     );
   }
+  requireHeadroom();
   session.asyncRunner ??= new AsyncRunner();
   return await session.asyncRunner.run(handle, settingsFor(handle, options), work);
 }

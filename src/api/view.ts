@@ -1,3 +1,4 @@
+import { Holder } from '../region/slots';
 import type { Engine } from '../transaction/engine';
 
 /** A snapshot outside any transaction. It keeps what it sees in memory until it is closed. */
@@ -9,14 +10,27 @@ export class View {
   constructor(engine: Engine, registry: Set<View>) {
     this.engine = engine;
     this.registry = registry;
-    this.version = engine.participant.pins.open();
     registry.add(this);
+    try {
+      this.version = engine.participant.pins.open();
+    } catch (error) {
+      registry.delete(this);
+      throw error;
+    }
   }
 
   close(): void {
     const { engine } = this;
-    if (!this.registry.delete(this) || engine.participant.detached) return;
-    engine.participant.pins.close(this.version);
+    const { participant } = engine;
+    if (!this.registry.delete(this) || participant.detached) return;
+    try {
+      participant.pins.close(this.version);
+    } catch (error) {
+      // A stack overflow. The pin would stand for good, so the slot is given up.
+      Atomics.store(participant.holderCell, 0, Holder.Abandoned);
+      participant.detached = true;
+      throw error;
+    }
     engine.sweepLater();
   }
 }

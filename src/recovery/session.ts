@@ -5,6 +5,7 @@ import type { Region } from '../region/region';
 import { Holder, slotsInUse, takeFreeSlot } from '../region/slots';
 import type { AsyncRunner } from '../transaction/async-runner';
 import { Engine } from '../transaction/engine';
+import { requireHeadroom } from '../transaction/headroom';
 import type { Transaction } from '../transaction/transaction';
 import { type Recovery, rescue } from './rescue';
 import { letGo, vacate } from './vacate';
@@ -77,6 +78,7 @@ export class Session {
   private attach(): Engine {
     const { region } = this;
     if (this.closed) throw new TandemError('CLOSED', 'The store is closed.');
+    requireHeadroom();
     this.attached?.stopSweeping();
     this.recoverAll();
     const index = takeFreeSlot(region, this.host.internal ?? false);

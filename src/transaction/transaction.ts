@@ -285,7 +285,14 @@ export class Transaction {
     log.shrinkTo(log.index === 0 ? 1 : 0);
     this.memory.set(participant.slot, log.field + TransactionField.Started, 0);
     this.engine.announce(log);
-    participant.pins.close(this.view);
+    try {
+      participant.pins.close(this.view);
+    } catch (error) {
+      // Closing the view twice would end another's, so after a stack overflow the slot is given up.
+      Atomics.store(participant.holderCell, 0, Holder.Abandoned);
+      participant.detached = true;
+      throw error;
+    }
     this.view = NO_VIEW;
     participant.leave();
     this.reads.clear();

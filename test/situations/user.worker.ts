@@ -102,6 +102,13 @@ serve({
     }
     return lowest;
   },
+  writeAtOnce(count: number) {
+    store.transaction(() => {
+      for (let key = 0; key < count; key++) table.set(key, key);
+    });
+    const counts = [table.count(), table.count({ gte: 0 })];
+    return { counts, last: table.get(count - 1), problems: store.check().problems };
+  },
   insert(from: number, to: number) {
     for (let key = from; key < to; key++) table.set(key, key);
   },
