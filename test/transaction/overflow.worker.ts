@@ -153,6 +153,9 @@ function warmRepair(): void {
   } catch {}
 }
 
+// Node prints a warning if there is no stack to compile its own handler of rejections.
+Promise.reject().catch(() => {});
+
 serve({
   attempt,
   open(shared: SharedArrayBuffer) {
