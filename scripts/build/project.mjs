@@ -8,6 +8,7 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 /** What users import, by its name in dist/. Each needs a line under "exports" in package.json too. */
 export const entryPoints = Object.entries({
   index: 'src/index.ts',
+  interchange: 'src/interchange/index.ts',
 });
 
 /** Replaces a file in one step, so that a program running beside the build never loads half of it. */
