@@ -5,7 +5,11 @@ import { packageRoot } from '../os/package-files';
 import { addBench } from './commands/bench';
 import { addCheck } from './commands/check';
 import { addCrashtest } from './commands/crashtest';
+import { addInterchange } from './commands/interchange';
+import { addRecords } from './commands/records';
+import { addStat } from './commands/stat';
 import { addUpkeep } from './commands/upkeep';
+import { addExamples } from './examples';
 import { runProgram } from './program';
 
 const { version } = JSON.parse(readFileSync(join(packageRoot(), 'package.json'), 'utf8'));
@@ -17,9 +21,13 @@ const program = new Command('tandem')
   .exitOverride();
 
 // One line for each group of commands. A group imports what is heavy inside its actions.
+addStat(program);
+addRecords(program);
+addInterchange(program);
 addCheck(program);
 addCrashtest(program);
 addUpkeep(program);
 addBench(program);
+addExamples(program);
 
 void runProgram(program);

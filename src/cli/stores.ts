@@ -1,9 +1,12 @@
 import { resolve } from 'node:path';
 import { open, type Store, type StoreOptions } from '../index';
+import { UsageError } from './program';
 
 /** From the environment, since other users can read a command line. */
 export function encryptionOptions(): Pick<StoreOptions, 'encryptionKey' | 'regionDirectory'> {
   const { TANDEM_KEY: hex, TANDEM_PASSPHRASE: passphrase, TANDEM_REGION_DIRECTORY: directory } = process.env;
+  if (hex && !/^[\da-f]{64}$/i.test(hex))
+    throw new UsageError('TANDEM_KEY must be 64 hexadecimal digits. For other text, set TANDEM_PASSPHRASE.');
   return {
     encryptionKey: hex ? Buffer.from(hex, 'hex') : passphrase || undefined,
     regionDirectory: directory ? resolve(directory) : undefined,

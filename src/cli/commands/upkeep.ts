@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { restore, type Stats } from '../../index';
 import { openDirectory } from '../../recovery/directory-store';
 import { wholeNumber } from '../arguments';
+import { interruptible } from '../interruption';
 import { formatBytes, printResult } from '../output';
 import { addCommand, type CommonOptions, UsageError } from '../program';
 import { Progress } from '../progress';
@@ -32,23 +33,17 @@ async function compact(directory: string): Promise<{ before: number; after: numb
 
 async function backUp(directory: string, destination: string, options: CommonOptions): Promise<void> {
   const progress = new Progress();
-  const interruption = new AbortController();
-  const interrupt = (): void =>
-    interruption.abort(Object.assign(new Error('Interrupted.'), { stack: undefined }));
-  process.once('SIGINT', interrupt);
-  try {
-    const result = await withStore(directory, { readOnly: true }, (store) =>
+  const result = await interruptible((signal) =>
+    withStore(directory, { readOnly: true }, (store) =>
       store.backup(destination, {
-        signal: interruption.signal,
+        signal,
         onProgress: ({ records, total }) => progress.update(`${records} of ${total} records`),
       }),
-    ).finally(() => progress.clear());
-    printResult(options, result, ({ version, bytes }) => [
-      `Backed up version ${version}: ${formatBytes(bytes)}.`,
-    ]);
-  } finally {
-    process.off('SIGINT', interrupt);
-  }
+    ),
+  ).finally(() => progress.clear());
+  printResult(options, result, ({ version, bytes }) => [
+    `Backed up version ${version}: ${formatBytes(bytes)}.`,
+  ]);
 }
 
 export function addUpkeep(program: Command): void {
