@@ -79,10 +79,14 @@ export function findLayout(head: string, usual: string, settings: Settings): Lay
       headerLine: 0,
     };
   }
+  if (head.trim() === '') throw badLine(1, 'the file is empty. Even without records it needs a header.');
   const lines = head.split(LINE_BREAK, MAX_HEADER_LINE);
   const delimiters = delimiter === undefined ? [...new Set([usual, ...DELIMITERS])] : [delimiter];
+  const bare = (text: string): string => text.replaceAll('"', '').toLowerCase();
   const candidates = lines.flatMap((line, index) =>
-    delimiters.flatMap((each) => layoutOf(line, index + 1, each, keyColumn) ?? []),
+    bare(line).includes(bare(keyColumn ?? 'key'))
+      ? delimiters.flatMap((each) => layoutOf(line, index + 1, each, keyColumn) ?? [])
+      : [],
   );
   // A title may be the key column's name alone.
   const layout = candidates.find((candidate) => namesOf(candidate).length > 1) ?? candidates[0];

@@ -14,7 +14,7 @@ import { countBreaks, decodeText, LINE_BREAK } from './text';
 import { parseTyped } from './typed-json';
 
 /** Characters in which the header is looked for. */
-const HEAD_LENGTH = 2 ** 20;
+const HEAD_LENGTH = 2 ** 18;
 
 const PROBLEMS: Record<string, string> = {
   CSV_QUOTE_NOT_CLOSED: 'a quote is never closed. The file is cut off, or a quote in a cell is not doubled.',
@@ -52,14 +52,26 @@ function recordOf(cells: string[], { columns, keyIndex, valueIndex }: Layout, at
   return { key: itemAt(keyIndex), value: Object.fromEntries(members), at };
 }
 
+/** What is stored as it stands, since it may be meant, but often is not. */
+function doubtAbout(cells: string[], { columns, keyIndex }: Layout): string | undefined {
+  const key = cells[keyIndex];
+  if (/^(?:(?:grand |sub)?totals?|sum):?$/i.test(key)) return 'looks like a row of totals';
+  if (columns.every(({ name }, index) => name === cells[index])) return 'repeats the header';
+  if (/^\d(?:[.,]\d+)?E\+\d\d$/.test(key)) return 'has a key that a spreadsheet may have rounded';
+  return key === key.trim() ? undefined : 'has spaces around its key';
+}
+
 /** Turns the text below the header into records. It counts lines itself, to name the one where a row starts. */
 class Rows {
   private readonly layout: Layout;
   private readonly parser: Parser;
   private readonly rows: [cells: string[], at: number][] = [];
+  private readonly doubts = new Set<string>();
+  private readonly note: Settings['note'];
   private line: number;
 
-  constructor(layout: Layout) {
+  constructor(layout: Layout, note: Settings['note']) {
+    this.note = note;
     this.layout = layout;
     this.line = layout.headerLine + 1;
     this.parser = new Parser({
@@ -86,9 +98,19 @@ class Rows {
       if (text === undefined) this.parser.end(resolve);
       else this.parser.write(text, resolve);
     });
-    const records = this.rows.splice(0).map(([cells, at]) => recordOf(cells, this.layout, at));
+    const records = this.rows.splice(0).map(([cells, at]) => this.recordAt(cells, at));
     if (error) throw badLine(this.line, PROBLEMS[error.code ?? ''] ?? STRAY_QUOTE);
     return records;
+  }
+
+  private recordAt(cells: string[], at: number): ParsedRecord {
+    const record = recordOf(cells, this.layout, at);
+    const doubt = doubtAbout(cells, this.layout);
+    if (doubt !== undefined && !this.doubts.has(doubt)) {
+      this.doubts.add(doubt);
+      this.note(`Line ${at} ${doubt}. It was stored as it is, as were any others like it.`);
+    }
+    return record;
   }
 }
 
@@ -99,7 +121,7 @@ export function csvReader(usualDelimiter: string): Reader {
     const start = (): Promise<ParsedRecord[]> => {
       const layout = findLayout(head, usualDelimiter, settings);
       const above = new RegExp(`^(?:[^\\r\\n]*(?:${LINE_BREAK.source}|$)){${layout.headerLine}}`);
-      rows = new Rows(layout);
+      rows = new Rows(layout, settings.note);
       return rows.feed(head.replace(above, ''));
     };
     for await (const text of decodeText(chunks, settings.encoding)) {

@@ -24,6 +24,8 @@ function lineReader(parse: (line: string, at: number) => ParsedRecord): Reader {
 }
 
 export const readJsonLines: Reader = lineReader((line, at) => {
+  if (line.trimStart().startsWith('['))
+    throw badLine(at, `this is a JSON array. ${SHAPE} jq -c '.[]' turns an array into lines.`);
   let record: unknown;
   try {
     // Files that were joined have a byte-order mark in the middle, which trim() removes too.

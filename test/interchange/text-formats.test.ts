@@ -113,6 +113,8 @@ test.each([
   ['csv', 'PK\x03\x04....', /workbook/],
   ['csv', utf16('\ufeffkey,value\na,b').subarray(0, -1), /^Line 2: .*cut off/],
   ['jsonl', '{"key":1,"value":1}\r\n\r\n{"key":2,"val', /^Line 3: .*cut off/],
+  ['csv', '', /is empty/],
+  ['jsonl', '[\n{}]', /JSON array/],
   ['jsonl', '{"key":1}', /^Line 1: .*missing/],
   ['jsonl', '{"key":1,"value":1,"ttl":2}', /"ttl" would be lost/],
   ['jsonl', '{"key":1,"value":1e999}', /too large/],
@@ -123,11 +125,22 @@ test.each([
 });
 
 test('records cross chunks, also past the part in which the header is looked for', async () => {
-  const records = ['a', 'b', 'c'].map((key) => [key, 'é'.repeat(600_000)]);
+  const records = ['a', 'b', 'c', 'd'].map((key) => [key, 'éa'.repeat(50_000)]);
   for (const format of ['csv', 'jsonl', 'tkrzw-flat', 'kyoto-snapshot', 'tkrzw-tsv-escaped']) {
     const read = await parsed(await exported(records, { format }), { format });
     expect(read.map((record) => record.map(String))).toEqual(records);
   }
+});
+
+test('rows that may not be meant are stored, with a note', async () => {
+  const store = memoryStore();
+  const table = store.table('t');
+  const file = 'Sales\nkey,value\na ,1\nb ,1\nkey,value\n1.2E+15,1\nTotal,3\n';
+  const { notes } = await importRecords(store, table, streamOf(file), { format: 'csv' });
+  expect(notes.join('\n')).toMatch(
+    /^Skipped.*\nLine 3 has spaces.*\nLine 5 repeats.*\nLine 6 .*rounded.*\nLine 7 .*totals.*$/,
+  );
+  expect(table.count()).toBe(5);
 });
 
 test('a long integer in JSON keeps its digits', async () => {
