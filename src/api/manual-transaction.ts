@@ -7,9 +7,9 @@ import {
   type TransactionSettings,
 } from '../transaction/transaction';
 import type { Handle } from './handle';
+import { openTable } from './open-table';
 import { invalidArgument } from './options';
 import { Table } from './table';
-import { openTable } from './table-core';
 import { checkName, type TableOptions } from './table-options';
 
 /** A place in a transaction to roll back to. */

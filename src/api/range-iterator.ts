@@ -1,6 +1,5 @@
 import { TandemError } from '../errors';
-import { NO_OWNER } from '../table/versions';
-import { RangeReader } from '../transaction/range-reader';
+import type { RangeReader } from '../transaction/range-reader';
 import type { Transaction } from '../transaction/transaction';
 import type { Handle, Scope } from './handle';
 import type { RangePlan } from './range';
@@ -105,23 +104,11 @@ export class RangeIterator<Item> implements IterableIterator<Item> {
   private start(): RangeReader {
     const { transaction, core, plan } = this;
     if (transaction !== undefined) {
-      this.reader = new RangeReader(
-        transaction.engine,
-        transaction.resolve(core.name),
-        plan,
-        plan.reverse,
-        transaction,
-      );
+      this.reader = core.reader(transaction.engine, plan, plan.reverse, transaction);
     } else {
       const view = this.handle.openView();
       try {
-        this.reader = new RangeReader(
-          view.engine,
-          core.name.resolve(view.version, NO_OWNER),
-          plan,
-          plan.reverse,
-          view.version,
-        );
+        this.reader = core.reader(view.engine, plan, plan.reverse, view.version);
       } catch (error) {
         view.close();
         throw error;

@@ -1,14 +1,5 @@
 import { ByteBuffer } from '../codec/byte-buffer';
 import type { Key } from '../codec/keys';
-import type { Ref } from '../region/memory';
-import type { Participant } from '../region/participant';
-import type { TableName } from '../table/catalog';
-import { findDescriptor } from '../table/hash-index';
-import { hashKey } from '../table/keys';
-import { NO_OWNER, visibleVersion } from '../table/versions';
-import { storedCount } from '../transaction/range-reader';
-import { runBlocking } from '../transaction/runner';
-import { clearTable, countKeys } from '../transaction/tables';
 import type { Transaction } from '../transaction/transaction';
 import type { Handle, Scope } from './handle';
 import { planRange, type Range } from './range';
@@ -20,27 +11,12 @@ import type { StoredOptions } from './table-options';
 const keyBytes = new ByteBuffer();
 const valueBytes = new ByteBuffer();
 
-/** Views tried for a stored count before the keys are counted one by one. */
-const COUNT_ATTEMPTS = 64;
-
-function put(transaction: Transaction, name: TableName, key: ByteBuffer, value: ByteBuffer): void {
-  transaction.write(transaction.resolve(name), key, value);
+function remove(transaction: Transaction, core: TableCore, key: ByteBuffer): boolean {
+  return core.remove(transaction, key);
 }
 
-function remove(transaction: Transaction, name: TableName, key: ByteBuffer): boolean {
-  transaction.assertWritable();
-  const table = transaction.resolve(name);
-  if (transaction.read(table, key) === 0) return false;
-  transaction.write(table, key, undefined);
-  return true;
-}
-
-/** The latest version of a key. The caller releases the pin. */
-function readLatest({ pins, memory, region }: Participant, name: TableName, key: ByteBuffer): Ref {
-  const hash = hashKey(key, region.seed);
-  const view = pins.hold();
-  const descriptor = findDescriptor(memory, name.resolve(view, NO_OWNER), key, hash);
-  return descriptor === 0 ? 0 : visibleVersion(memory, descriptor, view, NO_OWNER);
+function clear(transaction: Transaction, core: TableCore): void {
+  core.clear(transaction);
 }
 
 /** An ordered map. Each call joins the surrounding transaction, or else is a transaction of its own. */
@@ -78,8 +54,8 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
     core.values.encode(value, valueBytes);
     core.keys.encode(key, keyBytes);
     const transaction = this.scope.joined(true);
-    if (transaction !== undefined) put(transaction, core.name, keyBytes, valueBytes);
-    else runBlocking(handle.engine(), handle.blindSettings, put, core.name, keyBytes, valueBytes);
+    if (transaction !== undefined) core.put(transaction, keyBytes, valueBytes);
+    else core.putAlone(handle, keyBytes, valueBytes);
     valueBytes.trim();
     return this;
   }
@@ -87,12 +63,12 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
   /** Returns whether the key was there. */
   delete(key: K): boolean {
     this.core.keys.encode(key, keyBytes);
-    return this.handle.write(this.scope, remove, this.core.name, keyBytes, undefined);
+    return this.handle.write(this.scope, remove, this.core, keyBytes, undefined);
   }
 
   /** Deletes all keys in one small write, whatever their number. */
   clear(): void {
-    this.handle.write(this.scope, clearTable, this.core.name, undefined, undefined);
+    this.handle.write(this.scope, clear, this.core, undefined, undefined);
   }
 
   /** Without a range it takes constant time. */
@@ -123,12 +99,12 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
     core.keys.encode(key, keyBytes);
     const transaction = this.scope.joined(false);
     if (transaction !== undefined) {
-      const version = transaction.read(transaction.resolve(core.name), keyBytes);
+      const version = core.read(transaction, keyBytes);
       return version === 0 ? undefined : !decode || core.valueAt(version);
     }
     const { participant } = this.handle.session.engine();
     try {
-      const version = readLatest(participant, core.name, keyBytes);
+      const version = core.readLatest(participant, keyBytes);
       return version === 0 ? undefined : !decode || core.valueAt(version);
     } finally {
       participant.pins.release();
@@ -136,20 +112,8 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
   }
 
   private countAll(): number {
-    const { name } = this.core;
     const transaction = this.scope.joined(false);
-    if (transaction !== undefined) return countKeys(transaction, transaction.resolve(name));
-    const { participant } = this.handle.engine();
-    try {
-      let count = -1;
-      for (let attempt = 0; count < 0 && attempt < COUNT_ATTEMPTS; attempt++) {
-        const view = participant.pins.hold();
-        count = storedCount(participant, name.resolve(view, NO_OWNER), view);
-      }
-      return count;
-    } finally {
-      participant.pins.release();
-    }
+    return transaction ? this.core.count(transaction) : this.core.countLatest(this.handle.engine());
   }
 
   private iterate<Item>(range: Range<K> | undefined, yields: Yield): RangeIterator<Item> {

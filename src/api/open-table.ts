@@ -1,0 +1,61 @@
+import { TandemError } from '../errors';
+import { definitionOf, type TableDefinition, TableName } from '../table/catalog';
+import { NO_OWNER } from '../table/versions';
+import { runBlocking } from '../transaction/runner';
+import { ensureTable } from '../transaction/tables';
+import type { Transaction } from '../transaction/transaction';
+import type { Handle, Scope } from './handle';
+import { show } from './options';
+import { TableCore } from './table-core';
+import { definitionFor, storedOptions, type TableOptions } from './table-options';
+
+/**
+ * Finds a table or creates it. Creation commits at once, whatever transaction is open, so the handle stays
+ * good if that one rolls back. Only a transaction that has dropped the table creates it as part of itself.
+ */
+export function openTable(
+  handle: Handle,
+  scope: Scope,
+  text: string,
+  options: TableOptions | undefined,
+): TableCore {
+  const wanted = definitionFor(options);
+  const { region } = handle.session;
+  const name = new TableName(region, text);
+  const transaction = scope.joined(false);
+  let definition = findDefinition(handle, name, transaction);
+  if (definition === undefined) {
+    if (handle.settings.readOnly) {
+      throw new TandemError(
+        'NOT_FOUND',
+        `There is no table ${show(text)}, and a readOnly handle cannot create it.`,
+      );
+    }
+    const wasDropped = transaction !== undefined && findDefinition(handle, name, undefined) !== undefined;
+    definition = wasDropped
+      ? ensureTable(transaction, name, wanted)
+      : runBlocking(handle.engine(), handle.settings, ensureTable, name, wanted, undefined);
+    if (transaction !== undefined && !wasDropped) {
+      transaction.createdTables ??= [];
+      transaction.createdTables.push(name);
+    }
+  }
+  name.expected = definition.options;
+  return new TableCore(region.memory, name, storedOptions(text, definition, options));
+}
+
+function findDefinition(
+  handle: Handle,
+  name: TableName,
+  within: Transaction | undefined,
+): TableDefinition | undefined {
+  const { pins, memory } = handle.engine().participant;
+  within?.assertOpen();
+  const view = pins.hold();
+  try {
+    const root = within ? name.find(within.view, within.catalogOwner) : name.find(view, NO_OWNER);
+    return root === 0 ? undefined : definitionOf(memory, root);
+  } finally {
+    pins.release();
+  }
+}
