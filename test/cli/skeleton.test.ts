@@ -68,12 +68,13 @@ test('check passes a store in use, and fails a damaged one', () => {
 test('crashtest kills, measures, and leaves the directory as it was', () => {
   const directory = scratchDirectory();
   writeFileSync(join(directory, 'mine'), '');
-  const flags = '--json --seed 5 --kills 24 --handovers 2 --reopen 1500'.split(' ');
+  const flags = '--json --seed 5 --kills 24 --power-cuts 4 --handovers 2 --reopen 1500'.split(' ');
   const { status, stdout } = tandem('crashtest', '--directory', directory, ...flags);
   const report = JSON.parse(stdout);
   expect(report.failures).toEqual([]);
   expect(report.stages).toMatchObject({
     kills: { kills: 24, allAtOnce: 1 },
+    power: { cuts: 4 },
     handover: { process: { samples: 1 }, thread: { samples: 1 } },
     reopening: { stores: [{ keys: 1500, samples: 5 }] },
   });
