@@ -7,6 +7,7 @@ export type ErrorCode =
   | 'INCOMPATIBLE'
   | 'INVALID_ARGUMENT'
   | 'IO'
+  | 'LEASE_LOST'
   | 'LIMIT'
   | 'NOT_FOUND'
   | 'NOT_SYNCED'

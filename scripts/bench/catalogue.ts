@@ -1,11 +1,13 @@
 import { SCENARIOS } from '../../src/bench/scenarios';
+import { queueScenario } from '../../src/bench/scenarios/queue';
 import { TANDEM_ENGINES } from '../../src/bench/tandem-engine';
 import type { Catalogue } from '../../src/bench/worker-side';
 import { lmdbBatched, lmdbSingle } from './lmdb-engine';
 import { redis } from './redis-engine';
+import { redisQueue } from './redis-queue';
 import { sqlite } from './sqlite-engine';
 
 export const CATALOGUE: Catalogue = {
   engines: [...TANDEM_ENGINES, lmdbSingle, lmdbBatched, sqlite, redis],
-  scenarios: [...SCENARIOS],
+  scenarios: [...SCENARIOS.filter(({ name }) => name !== 'queue'), queueScenario([redisQueue])],
 };

@@ -9,6 +9,8 @@ import {
 import type { Handle } from './handle';
 import { openTable } from './open-table';
 import { invalidArgument } from './options';
+import type { Queue, QueueOptions } from './queue';
+import { openQueue } from './queues';
 import { Table } from './table';
 import { checkName, type TableOptions } from './table-options';
 
@@ -90,6 +92,11 @@ export class Transaction {
     this.joined();
     checkName('table', name);
     return new Table(this.handle, this, openTable(this.handle, this, name, options));
+  }
+
+  /** A queue whose calls belong to this transaction. */
+  queue<V = unknown>(name: string, options?: QueueOptions): Queue<V> {
+    return openQueue(this.handle, this, name, options);
   }
 
   savepoint(): Savepoint {

@@ -1,14 +1,20 @@
 import type { Key } from '../codec/keys';
+import type { Commit } from '../feed/changes';
+import type { QueueInfo } from '../queue/inventory';
 import type { BackupResult } from '../recovery/backup';
 import { checkLive } from '../recovery/check/check-live';
 import type { CheckResult } from '../recovery/check/problems';
 import type { Recovery } from '../recovery/rescue';
 import { nameOf, TableName } from '../table/catalog';
 import { dropTable, listTables } from '../transaction/tables';
+import type { WaitOptions } from '../waiting/wait';
+import { type ChangesOptions, followStore } from './feed';
 import type { Handle } from './handle';
 import { Transaction } from './manual-transaction';
 import { openTable } from './open-table';
 import { invalidArgument, show } from './options';
+import type { Queue, QueueOptions } from './queue';
+import { type Delivery, dropQueue, listQueues, openQueue, popAny } from './queues';
 import { type Stats, statsOf } from './stats';
 import { Table } from './table';
 import { checkName, isInternalName, type TableOptions } from './table-options';
@@ -66,6 +72,31 @@ export class Store {
     handle.assertOpen();
     checkName('table', name);
     return handle.write(handle, dropTable, new TableName(handle.session.region, name), undefined, undefined);
+  }
+
+  /** The queue of that name. Nothing of it is stored until its first push. */
+  queue<V = unknown>(name: string, options?: QueueOptions): Queue<V> {
+    return openQueue(this.handle, this.handle, name, options);
+  }
+
+  /** Every queue that was pushed to and not dropped, in the order of their names. */
+  queues(): QueueInfo[] {
+    return listQueues(this.handle);
+  }
+
+  /** Removes a queue with its messages and leases. Returns whether it was there. */
+  dropQueue(name: string): boolean {
+    return dropQueue(this.handle, name);
+  }
+
+  /** Waits for a message from the first of the queues that has one. Resolves to `undefined` after the timeout. */
+  popAny<V>(queues: readonly Queue<V>[], options?: WaitOptions): Promise<Delivery<V> | undefined> {
+    return popAny(this.handle, queues, options);
+  }
+
+  /** The committed transactions of all participants, in order, without a gap and without end. */
+  changes(options?: ChangesOptions): AsyncIterableIterator<Commit> {
+    return followStore(this.handle, options);
   }
 
   /**

@@ -28,15 +28,19 @@ export function isInternalName(name: string): boolean {
   return name.startsWith('\0');
 }
 
-export function checkName(what: string, name: unknown): asserts name is string {
+export function checkName(
+  what: string,
+  name: unknown,
+  limit: number = MAX_NAME_BYTES,
+): asserts name is string {
   if (typeof name !== 'string' || name === '' || name.includes('\0') || !name.isWellFormed()) {
     throw invalidArgument(
       `The ${what} name is ${show(name)}. Use text that is not empty, well formed and without NUL.`,
     );
   }
   const bytes = Buffer.byteLength(name);
-  if (bytes > MAX_NAME_BYTES) {
-    throw invalidArgument(`The ${what} name has ${bytes} bytes, but the limit is ${MAX_NAME_BYTES}.`);
+  if (bytes > limit) {
+    throw invalidArgument(`The ${what} name has ${bytes} bytes, but the limit is ${limit}.`);
   }
 }
 

@@ -1,6 +1,10 @@
 import { ByteBuffer } from '../codec/byte-buffer';
 import type { Key } from '../codec/keys';
+import type { Commit } from '../feed/changes';
 import type { Transaction } from '../transaction/transaction';
+import type { WaitOptions } from '../waiting/wait';
+import { swapWhenEqual } from './awaited-swap';
+import { followTable, type WatchedRange, type WatchOptions } from './feed';
 import type { Handle, Scope } from './handle';
 import { planRange, type Range } from './range';
 import { RangeIterator, Yield } from './range-iterator';
@@ -92,6 +96,24 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
 
   [Symbol.iterator](): IterableIterator<[K, V]> {
     return this.range();
+  }
+
+  /** The commits that change a key, a range or the whole table, each with only those changes. */
+  watch(keyOrRange?: K | WatchedRange<K>, options?: WatchOptions): AsyncIterableIterator<Commit<K, V>> {
+    return followTable(this, keyOrRange, options);
+  }
+
+  /**
+   * Waits until the key holds `expected`, and sets it to `value` in the same transaction. `undefined` stands
+   * for an absent key in both. Resolves to false after the timeout.
+   */
+  compareAndSetAsync(
+    key: K,
+    expected: V | undefined,
+    value: V | undefined,
+    options?: WaitOptions,
+  ): Promise<boolean> {
+    return swapWhenEqual(this, key, expected, value, options);
   }
 
   private lookUp(key: K, decode: boolean): unknown {

@@ -1,6 +1,6 @@
-import { HEADER, Header } from '../region/layout';
+import { HEADER, Header, Size } from '../region/layout';
 import { type Memory, type Ref, UNIT_BYTES } from '../region/memory';
-import type { RedoWriter } from './redo-record';
+import { RecordField, type RedoWriter } from './redo-record';
 
 /**
  * The redo records of the latest commits, one for each version, in order. Positions count bytes since the
@@ -10,12 +10,14 @@ import type { RedoWriter } from './redo-record';
  * 2. A record's length is written after the commit point, so a ring never holds an intact record of a
  *    transaction that was rolled back.
  * 3. The log moves the tail past what it has written. Where there is no log, old records are overwritten.
+ * 4. A mark is set where a record starts, before the head gets there. Readers find their place by them.
  */
 export class Ring {
   readonly bytes: number;
   readonly start: Ref;
   private readonly memory: Memory;
   private readonly mask: number;
+  private readonly markShift: number;
   /** The tail when last looked at. */
   private knownTail = 0;
 
@@ -24,6 +26,7 @@ export class Ring {
     this.start = memory.get(HEADER, Header.Ring);
     this.bytes = memory.get(HEADER, Header.RingBytes);
     this.mask = this.bytes - 1;
+    this.markShift = 31 - Math.clz32(this.bytes / Size.RingMarks);
   }
 
   /** Operations beyond this many bytes go to a spill file. */
@@ -37,6 +40,20 @@ export class Ring {
 
   get tail(): number {
     return this.memory.getNumber(HEADER, Header.RingTail);
+  }
+
+  /** A committer may be overwriting what lies before this position. */
+  get oldestSafe(): number {
+    return this.head + this.recordLimit + RecordField.Operations - this.bytes;
+  }
+
+  /** Positions at which records start, spread over the ring, newest first. */
+  marks(): number[] {
+    const { head, oldestSafe } = this;
+    const marks: number[] = [];
+    for (let i = 0; i < Size.RingMarks; i++)
+      marks.push(this.memory.getNumber(HEADER, Header.RingMarks + 2 * i));
+    return marks.filter((mark) => mark >= oldestSafe && mark < head).sort((a, b) => b - a);
   }
 
   /** The field, counted from `start`, at a position. */
@@ -76,6 +93,8 @@ export class Ring {
     const head = this.head;
     if (head === end) return;
     this.memory.set(this.start, this.fieldAt(head), end - head);
+    if (((head ^ end) & this.mask) >> this.markShift !== 0)
+      this.memory.setNumber(HEADER, Header.RingMarks + 2 * ((end & this.mask) >> this.markShift), end);
     this.memory.setNumber(HEADER, Header.RingHead, end);
   }
 }

@@ -1,4 +1,4 @@
-// The fixed part of the region: header, participant slots, two chunk bitmaps, ring. Chunks follow.
+// The fixed part of the region: header, participant slots, two chunk bitmaps, channels, ring. Chunks follow.
 // Every changing field is valid at zero, so formatting writes constants only and may run twice.
 
 import type { Ref } from './memory';
@@ -16,6 +16,9 @@ export enum Size {
   GarbageBatches = 16,
   StructureLatches = 32,
   OriginWords = 40,
+  /** One unit each. */
+  Channels = 512,
+  RingMarks = 8,
 }
 
 export const MIN_REGION_BYTES = 2 ** 20;
@@ -58,6 +61,11 @@ export enum Header {
   Latest = 100,
   LatestTime = 102,
   RingHead = 104,
+  /** Not zero once anyone has waited for a commit. Set under the commit latch. */
+  Signalling = 106,
+  Bell = 107,
+  /** For each eighth of the ring, the position of the first record that starts in it. */
+  RingMarks = 112,
 
   MaxChunks = 130,
   UsedChunks = 131,
@@ -146,7 +154,7 @@ export function dimensionsFor(bytes: number, reach: number): Dimensions {
   const slotCount = clamp(Math.floor(bytes / 65536), 16, MAX_PARTICIPANTS);
   const bitmapWords = Math.ceil(reach / Size.ChunkBytes / 512) * 16;
   const ringBytes = clamp(2 ** Math.floor(Math.log2(bytes / 16)), 65536, MAX_RING_BYTES);
-  const ring = slotAt(slotCount) + bitmapWords / 2;
+  const ring = slotAt(slotCount) + bitmapWords / 2 + Size.Channels;
   const firstChunk = Math.ceil((ring + ringBytes / 16) / Size.ChunkUnits);
   return { slotCount, bitmapWords, ring, ringBytes, firstChunk };
 }

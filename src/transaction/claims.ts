@@ -17,6 +17,8 @@ export class Claims {
   view = 0;
   /** Rises with each new key, so that the transaction's own scans know to look again. */
   insertions = 0;
+  /** For a small write that is part of a removal, and so must succeed in a full store. */
+  usesReserve = false;
   private readonly participant: Participant;
   private readonly memory: Memory;
   private readonly indexes: Indexes;
@@ -63,7 +65,7 @@ export class Claims {
           return 0;
         }
       }
-      log.reserve(value === undefined);
+      log.reserve(value === undefined || this.usesReserve);
       const version = this.allocate(value);
       this.label(version, head);
       this.fill(version, descriptor, table, value);
@@ -100,7 +102,8 @@ export class Claims {
   private allocate(value: ByteBuffer | undefined): Ref {
     const { heap } = this.participant;
     if (value === undefined) return heap.allocateOrBorrow(Kind.Version, unitsFor(Version.Table + 1));
-    return heap.allocate(Kind.Version, unitsFor(Version.Value, value.length));
+    const units = unitsFor(Version.Value, value.length);
+    return this.usesReserve ? heap.allocateOrBorrow(Kind.Version, units) : heap.allocate(Kind.Version, units);
   }
 
   private label(version: Ref, older: Ref): void {

@@ -8,6 +8,7 @@ import type { LogBuffer } from './log-buffer';
 import { CountChanges, publish, retireSuperseded, stampVersions, wakeCommitWatchers } from './publication';
 import type { ReadSet } from './read-set';
 import { RedoBuilder } from './redo-builder';
+import { fireChannels, ringBell } from './signals';
 
 /** The commit path. docs/design.md says what a death after each step leaves, and who repairs it. */
 export class Committer {
@@ -62,9 +63,11 @@ export class Committer {
     stampVersions(memory, entries, counts, version);
     publish(memory, ring, version, ringEnd);
     const watched = memory.get(HEADER, Header.CommitWatchers) !== 0;
+    const fired = memory.get(HEADER, Header.Signalling) !== 0 && fireChannels(memory, entries, version);
     latches.release(Latch.Commit);
 
     // 6. Tidy up.
+    if (fired) ringBell(participant.region);
     if (watched) wakeCommitWatchers(participant.region);
     retireSuperseded(participant, entries);
     return version;

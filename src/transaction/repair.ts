@@ -5,6 +5,7 @@ import { KeyBlock } from '../table/keys';
 import { Version } from '../table/versions';
 import { LogBuffer } from './log-buffer';
 import { CountChanges, publish, retireSuperseded, stampVersions, wakeCommitWatchers } from './publication';
+import { fireChannels, ringBell } from './signals';
 
 /**
  * Brings a slot to rest from wherever its engine code stopped: by a death, an error or a stack overflow.
@@ -41,6 +42,8 @@ function finishCommit(participant: Participant): void {
     stampVersions(memory, log, counts, version);
     publish(memory, new Ring(memory), version, memory.getNumber(slot, Slot.CommitRingEnd));
   }
+  fireChannels(memory, log, version);
+  ringBell(region);
   wakeCommitWatchers(region);
   retireSuperseded(participant, log);
 }

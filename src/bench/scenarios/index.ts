@@ -3,5 +3,7 @@ import { coldStart } from './cold-start';
 import { idleCpu } from './idle-cpu';
 import { memory } from './memory';
 import { openTime } from './open-time';
+import { queueScenario } from './queue';
+import { wakeUp } from './wake-up';
 
-export const SCENARIOS: Scenario[] = [memory, openTime, idleCpu, coldStart];
+export const SCENARIOS: Scenario[] = [memory, openTime, idleCpu, coldStart, wakeUp, queueScenario([])];

@@ -2,6 +2,7 @@ import type { Workload } from '../workload';
 import { batches } from './batches';
 import { largeValues } from './large-values';
 import { loneWrites } from './lone-writes';
+import { queues } from './queues';
 import { savepoints } from './savepoints';
 import { tables } from './tables';
 import { transfers } from './transfers';
@@ -14,4 +15,5 @@ export const WORKLOADS: Workload[] = [
   savepoints,
   largeValues,
   tables,
+  queues,
 ];

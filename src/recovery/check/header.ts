@@ -22,7 +22,7 @@ export function checkDimensions(region: Region, problems: Problems): boolean {
     'hash seed': field(Header.Seed) === region.seed,
     'slot count': field(Header.SlotCount) === slotCount && slotCount > 0 && slotCount <= MAX_PARTICIPANTS,
     'count of slots in use': slotsInUse >= 0 && slotsInUse <= slotCount,
-    'bitmap size': bitmapWords > 0 && ring === slotAt(slotCount) + bitmapWords / 2,
+    'bitmap size': bitmapWords > 0 && ring === slotAt(slotCount) + bitmapWords / 2 + Size.Channels,
     'ring size': ringBytes > 0 && (ringBytes & (ringBytes - 1)) === 0,
     'first chunk':
       field(Header.FirstChunk) === firstChunk &&
