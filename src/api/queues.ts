@@ -7,9 +7,9 @@ import { type Take, WaitingRoom } from '../queue/waiting-room';
 import { TableName } from '../table/catalog';
 import { assertMayWait, WAIT_RULES, type WaitOptions } from '../waiting/wait';
 import type { Handle, Scope } from './handle';
+import { openTable } from './open-table';
 import { checkOptions, invalidArgument, oneOf, show } from './options';
 import { Queue, type QueueOptions, takeOne, within } from './queue';
-import { openTable } from './table-core';
 import { checkName } from './table-options';
 
 /** A message, and the name of the queue that it came from. */

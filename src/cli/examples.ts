@@ -14,6 +14,7 @@ const EXAMPLES: Record<string, string[]> = {
   ],
   delete: ['delete ./data users ann', 'delete ./data blocks 00ff --key-type hex'],
   scan: ['scan ./data users --prefix a --limit 20', 'scan ./data events --gte 100 --key-type json --json'],
+  watch: ['watch ./data users', 'watch ./data --from 2026-01-31T12:00:00Z --json'],
   import: [
     'import ./data users users.jsonl --create',
     'import ./data users people.csv --key-column id --encoding windows-1252',

@@ -9,6 +9,7 @@ import { addInterchange } from './commands/interchange';
 import { addRecords } from './commands/records';
 import { addStat } from './commands/stat';
 import { addUpkeep } from './commands/upkeep';
+import { addWatch } from './commands/watch';
 import { addExamples } from './examples';
 import { runProgram } from './program';
 
@@ -23,6 +24,7 @@ const program = new Command('tandem')
 // One line for each group of commands. A group imports what is heavy inside its actions.
 addStat(program);
 addRecords(program);
+addWatch(program);
 addInterchange(program);
 addCheck(program);
 addCrashtest(program);

@@ -1,10 +1,13 @@
+import { execFile } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { ChangeDecoder } from '../../src/feed/changes';
 import { EncodedFeed } from '../../src/feed/encoded-feed';
 import { OperationReader } from '../../src/log/redo-record';
 import { code, opened, startProcess, startThread } from '../queue/participants';
+import { bundle } from '../support/bundle';
 import { scratchDirectory } from '../support/scratch';
 
 /** Its ring has 64 KiB. */
@@ -213,4 +216,18 @@ test('the awaited compare-and-set makes a lock', async () => {
   );
   expect([holders.toSorted(), locks.has('lock')]).toEqual([[1, 2, 3, 4, 5], false]);
   await expect(locks.compareAndSetAsync('lock', 1, () => {})).rejects.toEqual(code('INVALID_ARGUMENT'));
+});
+
+test('tandem watch prints the changes of a table, safely', async () => {
+  const directory = scratchDirectory();
+  const store = opened(directory);
+  store.table('other').set('ignored', 1);
+  store.table('t').set('\x1b[2J', 5n);
+  const watch = async (...options: string[]) => {
+    const args = [bundle('src/cli/main.ts'), 'watch', directory, 't', '--from=4', '--limit=1', ...options];
+    return (await promisify(execFile)(process.execPath, args)).stdout;
+  };
+  const [text, json] = await Promise.all([watch(), watch('--json')]);
+  expect(text).toMatch(/^4 \S+Z set t "\\u001b\[2J" \{"\$bigint":"5"\}\n$/);
+  expect(JSON.parse(json)).toMatchObject({ version: 4, changes: [{ type: 'set', key: '\x1b[2J' }] });
 });
