@@ -2,7 +2,7 @@ import { hasCode } from '../errors';
 import { HEADER, Header, Latch, LONG_LATCHES, SHORT_LATCHES, Size, Slot, slotAt } from '../region/layout';
 import { Participant } from '../region/participant';
 import type { Region } from '../region/region';
-import { Holder, holderOf, isDead } from '../region/slots';
+import { Holder, holderOf, isDead, signAsRescuer } from '../region/slots';
 import { TransactionField, transactionField } from '../transaction/log-buffer';
 import { letGo, vacate } from './vacate';
 
@@ -45,6 +45,7 @@ export function rescue(region: Region, index: number, report: (recovery: Recover
       phase: phaseOf(region, index),
       milliseconds: 0,
     };
+    signAsRescuer(region, index);
     participant.resume();
     letGo(participant);
     vacate(participant);

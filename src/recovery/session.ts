@@ -1,5 +1,6 @@
 import { hasCode, TandemError } from '../errors';
 import { type CommitLog, NoLog } from '../log/commit-log';
+import { Size, Slot } from '../region/layout';
 import { Participant } from '../region/participant';
 import type { Region } from '../region/region';
 import { Holder, slotsInUse, takeFreeSlot } from '../region/slots';
@@ -88,7 +89,13 @@ export class Session {
         `The store has ${region.slotCount} living participants, which is its limit. Close it in some threads.`,
       );
     }
-    this.attached = new Engine(new Participant(region, index), this.log);
+    try {
+      this.attached = new Engine(new Participant(region, index), this.log);
+    } catch (error) {
+      // No call may come first: the error may be a stack overflow.
+      Atomics.store(region.memory.words, (index + 1) * Size.SlotUnits * 4 + Slot.Holder, Holder.Abandoned);
+      throw error;
+    }
     return this.attached;
   }
 

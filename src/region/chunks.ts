@@ -34,13 +34,12 @@ export class Chunks {
 
   /** Under the heap latch: the first of `count` free chunks, or 0 if the region must grow first. */
   find(count: number, mayUseReserve: boolean): Ref {
-    const { memory, region } = this;
+    const { memory } = this;
     const spare = memory.load(HEADER, Header.BackedChunks) - memory.get(HEADER, Header.UsedChunks) - count;
     if (spare < (mayUseReserve ? 0 : this.reserve())) return 0;
     const end = memory.load(HEADER, Header.SearchTo);
     let word = memory.get(HEADER, Header.SearchFrom);
-    while (word < end && (memory.get(region.usedBitmap, word) === -1 || word < region.firstChunk >> 5))
-      word++;
+    while (word < end && this.isAllUsed(word)) word++;
     memory.set(HEADER, Header.SearchFrom, word);
     const start = findRun((index) => this.freeBits(index), word * 32, end * 32, count);
     return start < 0 ? 0 : start * Size.ChunkUnits;
@@ -113,6 +112,13 @@ export class Chunks {
       latches.release(Latch.Growth);
       if (!plenty) return;
     }
+  }
+
+  /** The fixed part of the region has no bits set, but counts as used. */
+  private isAllUsed(word: number): boolean {
+    const fixed = this.region.firstChunk - word * 32;
+    if (fixed >= 32) return true;
+    return (this.memory.get(this.region.usedBitmap, word) | ~(-1 << Math.max(0, fixed))) === -1;
   }
 
   private freeBits(word: number): number {

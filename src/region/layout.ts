@@ -112,6 +112,9 @@ export enum Slot {
   /** Not zero for a participant that the store runs for itself. */
   Internal = 7,
   Conflicts = 8,
+  /** Who is recovering the slot; 0 while its own participant holds it. */
+  RescuerProcess = 14,
+  RescuerThread = 15,
 
   /** Odd while the holder changes shared structures. */
   Activity = 16,

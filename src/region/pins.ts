@@ -92,12 +92,14 @@ export class Pins {
   private remove(view: number): void {
     const { views, count } = this;
     const position = views[count - 1] === view ? count - 1 : views.indexOf(view);
+    if (position === 0) {
+      // The closed view's reads must be over before the pin rises, which takes a full fence.
+      this.memory.add(this.slot, Slot.Pinned, 0);
+      this.memory.setNumber(this.slot, Slot.PinnedVersion, views[1]);
+    }
+    // Last, so that closing again after a stack overflow cannot close another view.
     if (position < count - 1) views.copyWithin(position, position + 1, count);
     this.count = count - 1;
-    if (position > 0) return;
-    // The closed view's reads must be over before the pin rises, which takes a full fence.
-    this.memory.add(this.slot, Slot.Pinned, 0);
-    this.memory.setNumber(this.slot, Slot.PinnedVersion, views[0]);
   }
 
   private grow(): void {

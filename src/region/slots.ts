@@ -29,10 +29,17 @@ export function takeFreeSlot(region: Region, internal: boolean): number {
     memory.swap(HEADER, Header.SlotsInUse, index, index + 1);
     const slot = slotAt(index);
     if (!memory.swap(slot, Slot.Holder, Holder.Free, region.presence.identity)) continue;
-    memory.set(slot, Slot.Process, process.pid);
-    memory.set(slot, Slot.Thread, threadId);
-    memory.set(slot, Slot.Internal, internal ? 1 : 0);
-    return index;
+    try {
+      memory.set(slot, Slot.RescuerProcess, 0);
+      memory.set(slot, Slot.Process, process.pid);
+      memory.set(slot, Slot.Thread, threadId);
+      memory.set(slot, Slot.Internal, internal ? 1 : 0);
+      return index;
+    } catch (error) {
+      // No call may come first: the error is a stack overflow.
+      Atomics.store(memory.words, slot * 4 + Slot.Holder, Holder.Abandoned);
+      throw error;
+    }
   }
   return -1;
 }
@@ -48,6 +55,12 @@ export function abandonSlotsOf(region: Region, identity: number): void {
   }
 }
 
+/** So that a timeout names the thread that is slow, and not only the dead one. */
+export function signAsRescuer({ memory }: Region, index: number): void {
+  memory.set(slotAt(index), Slot.RescuerThread, threadId);
+  memory.set(slotAt(index), Slot.RescuerProcess, process.pid);
+}
+
 export function freeSlot(region: Region, index: number): void {
   region.memory.store(slotAt(index), Slot.Holder, Holder.Free);
 }
@@ -55,5 +68,8 @@ export function freeSlot(region: Region, index: number): void {
 export function describeSlot(region: Region, index: number): string {
   const slot = slotAt(index);
   const { memory } = region;
-  return `participant ${index} (process ${memory.get(slot, Slot.Process)}, thread ${memory.get(slot, Slot.Thread)})`;
+  const own = `participant ${index} (process ${memory.get(slot, Slot.Process)}, thread ${memory.get(slot, Slot.Thread)})`;
+  const rescuer = memory.get(slot, Slot.RescuerProcess);
+  if (rescuer === 0) return own;
+  return `process ${rescuer}, thread ${memory.get(slot, Slot.RescuerThread)}, in the place of the dead ${own}`;
 }

@@ -24,7 +24,7 @@ export enum Version {
 export enum Tombstone {
   /** Its key is to be removed, unless it is written again first. */
   Standing = -1,
-  /** A newer version is committed above it. Its descriptor may be gone. */
+  /** A newer version is published above it. Its descriptor may be gone. */
   Superseded = -2,
   /** Plain garbage. */
   Spent = -3,

@@ -2,7 +2,7 @@ import { hasCode, TandemError } from '../errors';
 import type { CommitLog } from '../log/commit-log';
 import { Latch, Size } from '../region/layout';
 import type { Participant } from '../region/participant';
-import { Holder } from '../region/slots';
+import { Holder, slotsInUse } from '../region/slots';
 import { Indexes } from '../table/indexes';
 import { COLLECTION_DUE, Collector } from './collector';
 import { Committer } from './committer';
@@ -92,15 +92,17 @@ export class Engine {
     try {
       return this.guarded(patience, () => this.collector.collect(budget));
     } catch (error) {
-      if (hasCode(error, 'TIMEOUT')) return 0;
+      if (hasCode(error, 'TIMEOUT') && !this.participant.detached) return 0;
       throw error;
     }
   }
 
   /** Frees all garbage that it can, and hands back all spare blocks. Returns whether some must wait. */
   reclaim(timeout: number): boolean {
+    const { heap, garbage, region } = this.participant;
+    // One that died idle is in nobody's way, but still has its spare blocks and garbage.
+    for (let index = slotsInUse(region) - 1; index >= 0; index--) region.rescue(index);
     while (this.collect(Number.POSITIVE_INFINITY, timeout) > 0);
-    const { heap, garbage } = this.participant;
     this.guarded(timeout, () => {
       garbage.share();
       heap.trim(true);
@@ -111,6 +113,7 @@ export class Engine {
   /** Runs work on shared structures outside any transaction, and repairs after an error. */
   guarded<Result>(timeout: number, work: () => Result): Result {
     const { participant } = this;
+    if (participant.detached) throw this.lostError();
     participant.latches.timeout = timeout;
     try {
       participant.enter();

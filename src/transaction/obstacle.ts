@@ -4,7 +4,7 @@ import { type Ref, wordIndex } from '../region/memory';
 import type { Participant } from '../region/participant';
 import { KeyBlock } from '../table/keys';
 import { ownerOf, stampOf } from '../table/versions';
-import { serialOf, slotIndexOf } from './log-buffer';
+import { serialOf, slotIndexOf, TransactionField } from './log-buffer';
 
 /** What a transaction ran into: a word of shared memory that will change when it is worth running again. */
 export class Obstacle {
@@ -53,7 +53,12 @@ export class Obstacle {
   }
 
   isGone({ memory }: Participant): boolean {
-    return memory.load(this.ref, this.field) !== this.value;
+    const { ref, field } = this;
+    if (memory.load(ref, field) !== this.value) return true;
+    // A serial is a plain write, so on ARM64 the last one can show while its claims still seem to stand.
+    return (
+      ref !== HEADER && memory.load(ref, field - TransactionField.Serial + TransactionField.Started) === 0
+    );
   }
 
   /** Recovers the other participant if it is dead, and throws `TIMEOUT` once the deadline has passed. */

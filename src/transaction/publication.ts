@@ -41,10 +41,7 @@ export class CountChanges {
 export function stampVersions(memory: Memory, log: LogBuffer, counts: CountChanges, stamp: number): void {
   for (let position = 0; position < log.length; position++) {
     const entry = log.entry(position);
-    const version = memory.get(entry, Entry.Version);
-    const older = memory.get(version, Version.Older);
-    memory.setNumber(version, Version.Stamp, stamp);
-    if (older !== 0 && !isLive(memory, older)) memory.store(older, Version.Length, Tombstone.Superseded);
+    memory.setNumber(memory.get(entry, Entry.Version), Version.Stamp, stamp);
     if (memory.get(entry, Entry.Table) === CATALOG) memory.setNumber(HEADER, Header.CatalogStamp, stamp);
   }
   for (let place = 0; place < counts.size; place++) {
@@ -77,7 +74,11 @@ export function retireSuperseded(participant: Participant, log: LogBuffer): void
     const version = memory.get(entry, Entry.Version);
     const older = memory.get(version, Version.Older);
     if (!isLive(memory, version)) garbage.retire(version);
-    if (!isLive(memory, older)) continue;
+    if (!isLive(memory, older)) {
+      // Not before publication: until then a new view can still need the tombstone.
+      if (older !== 0) memory.store(older, Version.Length, Tombstone.Superseded);
+      continue;
+    }
     garbage.retire(older);
     if (memory.get(entry, Entry.Table) === CATALOG) garbage.weight += 4 * memory.get(older, Table.Count) + 64;
   }

@@ -285,16 +285,9 @@ export class Transaction {
     log.shrinkTo(log.index === 0 ? 1 : 0);
     this.memory.set(participant.slot, log.field + TransactionField.Started, 0);
     this.engine.announce(log);
-    try {
-      participant.pins.close(this.view);
-    } catch (error) {
-      // Closing the view twice would end another's, so after a stack overflow the slot is given up.
-      Atomics.store(participant.holderCell, 0, Holder.Abandoned);
-      participant.detached = true;
-      throw error;
-    }
+    this.reads.clear();
+    participant.pins.close(this.view);
     this.view = NO_VIEW;
     participant.leave();
-    this.reads.clear();
   }
 }
