@@ -1,5 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { open } from '../../src/index';
+import { HEADER, Header } from '../../src/region/layout';
 
 const [role, location, argument] = workerData ?? process.argv.slice(2);
 const store = open(location);
@@ -20,6 +21,19 @@ const roles: Record<string, () => unknown> = {
     const counter = store.table('counter');
     const first = store.stats().commits + 1;
     for (let i = 0; i < Number(argument); i++) counter.set('version', `${first + i}`.padEnd(200));
+  },
+  'die in a commit'() {
+    const queue = jobs();
+    const { memory } = store.handle.session.region;
+    const method = argument === 'published' ? 'store' : 'add';
+    const write = memory[method].bind(memory);
+    memory[method] = (ref, field, value): number => {
+      const result = write(ref, field, value);
+      if (ref === HEADER && field === (argument === 'published' ? Header.Published : Header.Bell))
+        process.kill(process.pid, 'SIGKILL');
+      return result as number;
+    };
+    queue.push(7);
   },
   async echo() {
     const replies = store.queue('replies');

@@ -1,5 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import type { Job } from '../../src/index';
 import { Engine } from '../../src/transaction/engine';
@@ -118,6 +120,30 @@ test.each(['process', 'thread'])('no wake-up is lost in a rally with another %s'
     store.queue('jobs').push(i);
     expect(await store.queue('replies').popAsync()).toBe(i);
   }
+});
+
+test.each(['published', 'rang'])(
+  'a waiter learns of a commit whose committer died once it %s',
+  async (moment) => {
+    const directory = scratchDirectory();
+    const store = opened(directory);
+    const popped = store.queue('jobs').popAsync();
+    const child = startProcess('die in a commit', directory, moment);
+    expect(await Promise.all([popped, once(child, 'exit')])).toEqual([7, [null, 'SIGKILL']]);
+    expect(store.check().problems).toEqual([]);
+  },
+);
+
+test('after a cold start the messages are there, and every lease has ended', async () => {
+  const directory = scratchDirectory();
+  const before = opened(directory, { durability: 'sync' });
+  before.queue('jobs').pushMany([1, 2, 3]);
+  expect(await before.queue('jobs').popAsync()).toBe(1);
+  before.queue('jobs').lease(600_000);
+  before.close();
+  rmSync(join(directory, 'region'));
+  // The same slot and identity as the holder had.
+  expect(opened(directory).queue('jobs').popMany()).toEqual([2, 3]);
 });
 
 test('the job of a killed process or a terminated thread comes back at once', async () => {
