@@ -1,13 +1,13 @@
 // Checkpoint files: the tables as operations, read between two versions (docs/formats/checkpoints.md).
 
 import { hasCode } from '../errors';
-import { closing, type OpenFile, syncDirectory } from '../os/file-system';
+import { closing, type OpenFile } from '../os/file-system';
 import { BlockCodec, BlockKind, type BlockPosition, NO_BYTES } from './block';
 import { BlockReader } from './block-reader';
 import { corrupt } from './damage';
 import { CHECKPOINT_DRAFT, checkpointName, listCheckpoints } from './file-names';
 import type { StoreFiles } from './manifest';
-import type { Steps } from './steps';
+import { runNow, type Steps } from './steps';
 
 export interface Checkpoint {
   /** The log is redone from the version after this one. */
@@ -57,20 +57,7 @@ export class CheckpointWriter {
 
   /** Puts the checkpoint in place. If the store has a log, it must already be synced through `end`. */
   finish(end: number, time: number): Checkpoint {
-    this.writeBlock(BlockKind.End, end, time, NO_BYTES);
-    this.sync();
-    this.rename();
-    syncDirectory(this.store.files);
-    return { start: this.start, end, time, bytes: this.position.offset };
-  }
-
-  async finishAsync(end: number, time: number): Promise<Checkpoint> {
-    this.writeBlock(BlockKind.End, end, time, NO_BYTES);
-    await this.syncAsync();
-    this.rename();
-    const directory = this.store.files.openDirectory();
-    await directory.syncAsync().finally(() => directory.close());
-    return { start: this.start, end, time, bytes: this.position.offset };
+    return runNow(this.finishing(end, time, () => {}));
   }
 
   /** `finish` in steps. `confirm` throws if the draft may no longer be this writer's. */

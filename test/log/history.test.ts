@@ -4,6 +4,7 @@ import { listSegments } from '../../src/log/file-names';
 import { cursorAfter, LogAppender } from '../../src/log/log-appender';
 import { LogReader, versionBefore } from '../../src/log/log-reader';
 import { removeObsolete } from '../../src/log/retention';
+import { runAsync } from '../../src/log/steps';
 import { encode, failure, load, Model, newStore, putsOf, seal, timeOf } from './log-model';
 
 function longRun(keepFor: number) {
@@ -37,7 +38,10 @@ test('a rotation and a snapshot leave no log at all', async () => {
   const model = new Model(store).append(4).sync();
   const writer = new CheckpointWriter(store, 4);
   writer.write(encode([...model.stateAt(4)]).operations());
-  await writer.finishAsync(4, timeOf(4));
+  await runAsync(
+    writer.finishing(4, timeOf(4), () => {}),
+    () => {},
+  );
   model.cursor = cursorAfter(4);
   removeObsolete(store, { now: 0, keepFor: 0, activeSegment: model.cursor.segment });
   expect(listSegments(store.files)).toEqual([]);
