@@ -1,0 +1,57 @@
+// Shows that the harnesses can fail: plants each bug in a temporary copy, and reports what catches it.
+// Usage: node test/crash/planted/plant.mjs [part of a bug's name]
+
+import { execFileSync } from 'node:child_process';
+import { cpSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { buildSync } from 'esbuild';
+import { BUGS } from './bugs.mjs';
+
+const root = fileURLToPath(new URL('../../..', import.meta.url));
+const copy = mkdtempSync(join(tmpdir(), 'tandem-planted-'));
+
+function run(harness, settings) {
+  const outfile = join(copy, `build/${harness}.cjs`);
+  const entryPoints = [`test/crash/${harness}/main.ts`];
+  buildSync({ absWorkingDir: copy, entryPoints, outfile, bundle: true, packages: 'external', platform: 'node' });
+  return JSON.parse(execFileSync(process.execPath, [outfile], { env: { ...settings, ...process.env } }));
+}
+
+/** The check that failed, and the scenario or seed. */
+function summarise(failure) {
+  if (failure === undefined) return 'not caught';
+  const [, scenario, seed] = /CRASH_SCENARIO='(.*)'|SIMULATION_SEED=(\d+)/.exec(failure);
+  const rescuer = failure.includes("the rescuer's death") ? ', rescuer killed' : '';
+  return `${/^\[(.*?)\]/.exec(failure)?.[1] ?? 'engine error'} (${scenario ?? `seed ${seed}`}${rescuer})`;
+}
+
+/** Returns whether a harness caught it. */
+function tryBug({ name, file, edits }) {
+  const original = readFileSync(join(root, file), 'utf8');
+  let source = original;
+  for (const [from, to] of edits) {
+    if (source.split(from).length !== 2) throw new Error(`"${name}" no longer fits ${file}: ${from}`);
+    source = source.replace(from, to);
+  }
+  writeFileSync(join(copy, file), source);
+  const failures = [
+    process.env.PLANT_ONLY === 'simulation' ? null : run('points', { CRASH_BAIL: '1' }).failures[0],
+    process.env.PLANT_ONLY === 'points' ? null : run('simulation', { SIMULATION_RUNS: '50' }).failure,
+  ];
+  writeFileSync(join(copy, file), original);
+  console.log(`| ${name} | ${failures.map((failure) => (failure === null ? 'not run' : summarise(failure))).join(' | ')} |`);
+  return failures.some(Boolean);
+}
+
+try {
+  for (const path of ['src', 'test/crash', 'package.json', 'tsconfig.json'])
+    cpSync(join(root, path), join(copy, path), { recursive: true });
+  symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction');
+  console.log('| Bug | Crash points | Simulator |\n| --- | --- | --- |');
+  const bugs = BUGS.filter(({ name }) => name.includes(process.argv[2] ?? ''));
+  if (bugs.length === 0 || bugs.map(tryBug).includes(false)) process.exitCode = 1;
+} finally {
+  rmSync(copy, { recursive: true });
+}

@@ -1,0 +1,108 @@
+import { HEADER, Header, Size } from '../../../src/region/layout';
+import { collect, reclaim } from '../harness/attach';
+import { emptyPockets, isRefused, keyOf, stocked } from '../points/props';
+import type { Scenario } from '../points/stage';
+
+export const scenarios: Scenario[] = [
+  {
+    name: 'take a run of chunks and give it back',
+    setUp(stage) {
+      const { store, table } = stocked(stage, 1);
+      return () => {
+        table.set('large', 'x'.repeat(20_000));
+        table.delete('large');
+        collect(store);
+      };
+    },
+  },
+  {
+    name: 'give blocks back to several chunks, and refill from them',
+    setUp(stage) {
+      const { store, table } = stocked(stage, 0);
+      const value = 'x'.repeat(5000);
+      for (let index = 0; index < 9; index++) table.set(keyOf(index), value);
+      reclaim(store);
+      store.transaction(() => {
+        for (const index of [0, 3, 6, 4, 5]) table.set(keyOf(index), index);
+      });
+      emptyPockets(store);
+      return () => {
+        reclaim(store);
+        table.set(keyOf(0), value);
+      };
+    },
+  },
+  {
+    name: 'grow the region',
+    mebibytes: 3,
+    setUp(stage) {
+      const { table } = stocked(stage, 0);
+      const backed = () => stage.memory.get(HEADER, Header.BackedChunks);
+      const before = backed();
+      return { step: (index) => table.set(keyOf(index), 'x'.repeat(17_000)), until: () => backed() > before };
+    },
+  },
+  {
+    name: 'release free storage',
+    mebibytes: 3,
+    setUp(stage) {
+      const { store, table } = stocked(stage, 1);
+      table.set('large', 'x'.repeat(1_500_000)).delete('large');
+      reclaim(store);
+      const engine = store.handle.engine();
+      return () => engine.guarded(5000, () => engine.participant.chunks.releaseFree());
+    },
+  },
+  {
+    name: 'be refused by a full store, and delete from it',
+    full: true,
+    setUp(stage) {
+      const { store, table } = stocked(stage, 0);
+      let count = 0;
+      for (const length of [16_000, 1]) {
+        const value = 'x'.repeat(length);
+        while (!isRefused('FULL', () => table.set(keyOf(count), value))) count++;
+      }
+      reclaim(store);
+      const other = stage.open();
+      return () => {
+        isRefused('FULL', () => table.set('refused', 'x'.repeat(40_000)));
+        other.transaction(() => {
+          for (const index of [0, 1]) other.table('stock').delete(keyOf(index));
+        });
+        reclaim(other);
+      };
+    },
+  },
+  {
+    name: 'collect old versions and remove deleted keys',
+    setUp(stage) {
+      const { store, table } = stocked(stage, 4);
+      table.set(keyOf(0), 'changed').delete(keyOf(1));
+      table.delete(keyOf(2));
+      table.set(keyOf(2), 'back again');
+      return () => collect(store);
+    },
+  },
+  {
+    name: 'share garbage, merge batches and adopt them',
+    setUp(stage) {
+      const { store, table } = stocked(stage, 1);
+      const reader = stage.open();
+      const view = reader.begin({ readOnly: true });
+      const leaveGarbage = (value: number) => {
+        table.set(keyOf(0), value);
+        collect(store);
+        const engine = store.handle.engine();
+        engine.guarded(5000, () => engine.participant.garbage.share());
+      };
+      for (let index = 1; index < Size.GarbageBatches; index++) leaveGarbage(index);
+      return () => {
+        leaveGarbage(-1);
+        leaveGarbage(-2);
+        view.rollback();
+        collect(reader);
+      };
+    },
+  },
+];
