@@ -15,7 +15,8 @@ export interface Attachment {
 /** Opens the real engine as one more participant, whatever the thread, and formats the memory if need be. */
 export function attach(memory: Memory, { presence, waiting, createLog }: Attachment): Store {
   const bytes = memory.bytes.length;
-  if (memory.load(HEADER, Header.LayoutVersion) === 0) formatRegion(memory, dimensionsFor(bytes, bytes), bytes);
+  if (memory.load(HEADER, Header.LayoutVersion) === 0)
+    formatRegion(memory, dimensionsFor(bytes, bytes), bytes);
   const region = new Region(memory, {
     presence,
     waiting: {
@@ -29,7 +30,9 @@ export function attach(memory: Memory, { presence, waiting, createLog }: Attachm
     backing: { reserve() {}, release() {} },
   });
   const session = new Session({ region, createLog, release() {} });
-  return new Store(new Handle(session, { serializable: true, readOnly: false, timeout: 5000, synced: false }));
+  return new Store(
+    new Handle(session, { serializable: true, readOnly: false, timeout: 5000, synced: false }),
+  );
 }
 
 export function reclaim(store: Store): void {

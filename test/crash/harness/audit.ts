@@ -44,7 +44,8 @@ export function auditRing(store: Store, since: { version: number; position: numb
     if (record?.version !== version) throw new Violation('ring', `No intact record of commit ${version}.`);
     position += record.length;
   }
-  if (position !== head) throw new Violation('ring', `The records end at ${position}, the head is at ${head}.`);
+  if (position !== head)
+    throw new Violation('ring', `The records end at ${position}, the head is at ${head}.`);
   if ((recordAt(store, head)?.version ?? 0) > published)
     throw new Violation('ring', 'There is an intact record of a transaction that did not commit.');
 }
@@ -55,7 +56,10 @@ export function auditLeaks(store: Store): void {
   collect(store);
   const { memory, participants, transactions, oldestReader } = store.stats();
   if (participants !== 1 || transactions.length > 0 || oldestReader !== undefined)
-    throw new Violation('leak', `Left behind: ${JSON.stringify({ participants, transactions, oldestReader })}`);
+    throw new Violation(
+      'leak',
+      `Left behind: ${JSON.stringify({ participants, transactions, oldestReader })}`,
+    );
   const { keys, values, skipLists, hashIndexes, logBuffers } = memory;
   if (keys > 0 || values > 0 || Math.max(skipLists, hashIndexes, logBuffers) > ONE_SMALL_BLOCK)
     throw new Violation('leak', `An empty store holds ${JSON.stringify(memory)}.`);

@@ -15,7 +15,14 @@ const copy = mkdtempSync(join(tmpdir(), 'tandem-planted-'));
 function run(harness, settings) {
   const outfile = join(copy, `build/${harness}.cjs`);
   const entryPoints = [`test/crash/${harness}/main.ts`];
-  buildSync({ absWorkingDir: copy, entryPoints, outfile, bundle: true, packages: 'external', platform: 'node' });
+  buildSync({
+    absWorkingDir: copy,
+    entryPoints,
+    outfile,
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+  });
   return JSON.parse(execFileSync(process.execPath, [outfile], { env: { ...settings, ...process.env } }));
 }
 
@@ -28,7 +35,7 @@ function summarise(failure) {
 }
 
 /** Returns whether a harness caught it. */
-function tryBug({ name, file, edits }) {
+function tryBug({ name, scenario, file, edits }) {
   const original = readFileSync(join(root, file), 'utf8');
   let source = original;
   for (const [from, to] of edits) {
@@ -36,13 +43,11 @@ function tryBug({ name, file, edits }) {
     source = source.replace(from, to);
   }
   writeFileSync(join(copy, file), source);
-  const failures = [
-    process.env.PLANT_ONLY === 'simulation' ? null : run('points', { CRASH_BAIL: '1' }).failures[0],
-    process.env.PLANT_ONLY === 'points' ? null : run('simulation', { SIMULATION_RUNS: '50' }).failure,
-  ];
+  const atPoints = scenario && run('points', { CRASH_SCENARIO: scenario }).failures[0];
+  const inSimulation = run('simulation', { SIMULATION_RUNS: '50' }).failure;
   writeFileSync(join(copy, file), original);
-  console.log(`| ${name} | ${failures.map((failure) => (failure === null ? 'not run' : summarise(failure))).join(' | ')} |`);
-  return failures.some(Boolean);
+  console.log(`| ${name} | ${scenario ? summarise(atPoints) : 'not run'} | ${summarise(inSimulation)} |`);
+  return Boolean(atPoints || inSimulation);
 }
 
 try {

@@ -54,7 +54,10 @@ export class Aftermath {
     const store = this.open(SURVIVOR, false);
     const found = store.handle.session.region.published() - this.recording.since.version;
     if (found !== commits)
-      throw new Violation('commit point', `${commits} commits passed their commit point, but ${found} are there.`);
+      throw new Violation(
+        'commit point',
+        `${commits} commits passed their commit point, but ${found} are there.`,
+      );
     this.audit(store, commits);
     this.rewriteTouchedKeys(store);
     auditLeaks(store);
@@ -103,7 +106,10 @@ export class Aftermath {
     while (at < expected.length && found[at] === expected[at]) at++;
     if (at === expected.length && at === found.length) return;
     const near = (content: unknown[]) => JSON.stringify(content.slice(at & ~1, at + 4)).slice(0, 200);
-    throw new Violation(check, `After ${commits} commits, expected ${near(expected)} but found ${near(found)}.`);
+    throw new Violation(
+      check,
+      `After ${commits} commits, expected ${near(expected)} but found ${near(found)}.`,
+    );
   }
 
   /** Claims and commits every key that the dead wrote, and leaves each as it was. */

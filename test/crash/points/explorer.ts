@@ -28,7 +28,9 @@ const seenSeries = new Set<number>();
 /** A number for a field of the header or a slot. Those that are one for each size class count as one. */
 function placeOf(ref: number, field: number): number {
   if (ref === HEADER)
-    return 2048 + (field > Header.PartialChunks && field < Header.GarbageBatches ? Header.PartialChunks : field);
+    return (
+      2048 + (field > Header.PartialChunks && field < Header.GarbageBatches ? Header.PartialChunks : field)
+    );
   return 1024 + (field > Slot.FreeLists && field < Slot.Transactions ? Slot.FreeLists : field);
 }
 

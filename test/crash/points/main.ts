@@ -16,14 +16,19 @@ export interface PointsReport {
 }
 
 function allScenarios(): Scenario[] {
-  const names = readdirSync(join(packageRoot(), 'test/crash/scenarios')).map((file) => file.replace(/\.ts$/, ''));
+  const names = readdirSync(join(packageRoot(), 'test/crash/scenarios')).map((file) =>
+    file.replace(/\.ts$/, ''),
+  );
   // esbuild bundles every file that the pattern can match.
   return names.sort().flatMap((name) => require(`../scenarios/${name}.ts`).scenarios ?? []);
 }
 
 async function main(): Promise<void> {
-  const { CRASH_SCENARIO = '', CRASH_DEPTH, CRASH_BAIL } = process.env;
-  const depth = { everyRecovery: CRASH_DEPTH === 'recovery' || CRASH_DEPTH === 'all', repeats: CRASH_DEPTH === 'all' };
+  const { CRASH_SCENARIO = '', CRASH_DEPTH } = process.env;
+  const depth = {
+    everyRecovery: CRASH_DEPTH === 'recovery' || CRASH_DEPTH === 'all',
+    repeats: CRASH_DEPTH === 'all',
+  };
   const tallies: PointsReport['tallies'] = {};
   const failures: string[] = [];
   useVirtualTime(clock.now);
@@ -37,7 +42,6 @@ async function main(): Promise<void> {
       const settings = `${CRASH_DEPTH ? `CRASH_DEPTH=${CRASH_DEPTH} ` : ''}CRASH_SCENARIO='${scenario.name}'`;
       failures.push(`${(error as Error).message}\n    replay: ${settings} npx vitest run test/crash/points`);
       if (process.env.CRASH_PROGRESS) console.error(failures.at(-1));
-      if (CRASH_BAIL) break;
     }
   }
   const report: PointsReport = { tallies, failures, coverage: coverageOf(triedStacks) };

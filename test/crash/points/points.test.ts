@@ -4,7 +4,8 @@ import type { PointsReport } from './main';
 
 /** Writes that no scenario can reach, by the start of their description, and why that is so. */
 const OUT_OF_REACH = {
-  'src/recovery/directory-store.ts': 'It maps its own memory. The tests of directories kill real processes there.',
+  'src/recovery/directory-store.ts':
+    'It maps its own memory. The tests of directories kill real processes there.',
   'src/recovery/shared-buffer.ts: known.add(': 'It wraps its own memory, and nothing relies on the number.',
   'src/transaction/committer.ts: memory.setNumber(counts.tables[place]':
     'It fills a private region, which a death discards.',

@@ -43,7 +43,11 @@ export function shapeOf({ core, handle }: Table): { levels: number; width: numbe
   const segments = new Set<Ref>();
   for (let i = 0; i < 1 << memory.get(directory, Directory.Depth); i++)
     segments.add(memory.get(directory, Directory.Segments + i));
-  return { levels: memory.get(top, Node.Level) + 1, width: memory.get(top, Node.Count), segments: segments.size };
+  return {
+    levels: memory.get(top, Node.Level) + 1,
+    width: memory.get(top, Node.Count),
+    segments: segments.size,
+  };
 }
 
 /** Hands a participant's free blocks back, which would otherwise add thousands of like writes to a scenario. */

@@ -10,7 +10,8 @@ const WRITE_CALL = new RegExp(`(?<=\\b(?:memory|journal)\\d*\\.)(?:${WRITES.join
 const lines = readFileSync(__filename, 'utf8').split('\n');
 /** The source file of each line, from the comments that esbuild leaves. */
 const files: string[] = [];
-for (const line of lines) files.push(/^\/\/ (?:\S*\/)??((?:src|test)\/\S+\.ts)$/.exec(line)?.[1] ?? files.at(-1) ?? '');
+for (const line of lines)
+  files.push(/^\/\/ (?:\S*\/)??((?:src|test)\/\S+\.ts)$/.exec(line)?.[1] ?? files.at(-1) ?? '');
 
 function lineOf(site: string): number {
   return Number.parseInt(site, 10) - 1;

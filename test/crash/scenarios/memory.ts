@@ -70,7 +70,7 @@ export const scenarios: Scenario[] = [
         other.transaction(() => {
           for (const index of [0, 1]) other.table('stock').delete(keyOf(index));
         });
-        reclaim(other);
+        collect(other);
       };
     },
   },

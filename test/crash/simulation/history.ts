@@ -50,7 +50,9 @@ export class Model implements Subject {
 }
 
 export function contentOf(subject: Pick<Subject, 'table'>): string {
-  return JSON.stringify(TABLES.map((name) => [...subject.table(name).range({ gte: '', lt: '~', reverse: false })]));
+  return JSON.stringify(
+    TABLES.map((name) => [...subject.table(name).range({ gte: '', lt: '~', reverse: false })]),
+  );
 }
 
 /** Plays an attempt on a copy of a state. `mismatch` describes the first result that differs. */
@@ -62,7 +64,10 @@ function replay(attempt: Attempt, state: Model): { after: Model; mismatch?: stri
   if (at < 0) return { after };
   const brief = (text: string) => text.replace(/\.{2,}/g, '').slice(0, 600);
   const operations = brief(JSON.stringify(attempt.operations));
-  return { after, mismatch: `result ${at} is ${brief(attempt.results[at])}, not ${brief(results[at])}, in ${operations}` };
+  return {
+    after,
+    mismatch: `result ${at} is ${brief(attempt.results[at])}, not ${brief(results[at])}, in ${operations}`,
+  };
 }
 
 /**
@@ -73,7 +78,10 @@ export function checkHistory(attempts: Attempt[], firstVersion: number): Model[]
   const states = [new Model()];
   for (const commit of attempts.filter(({ version }) => version > 0).sort((a, b) => a.version - b.version)) {
     if (commit.version !== firstVersion + states.length)
-      throw new Violation('commit point', `Commit ${commit.version} follows ${firstVersion + states.length - 1}.`);
+      throw new Violation(
+        'commit point',
+        `Commit ${commit.version} follows ${firstVersion + states.length - 1}.`,
+      );
     const { after, mismatch } = replay(commit, states[states.length - 1]);
     if (mismatch) throw new Violation('serializability', `In commit ${commit.version}, ${mismatch}`);
     states.push(after);
@@ -85,7 +93,8 @@ export function checkHistory(attempts: Attempt[], firstVersion: number): Model[]
       throw new Violation('stale view', `View ${last} was taken after commit ${attempt.floor} had returned.`);
     const candidates = states.slice(Math.max(first, attempt.floor) - firstVersion, last - firstVersion + 1);
     const seen = candidates.find((state) => !replay(attempt, state).mismatch);
-    if (!seen) throw new Violation('snapshot', `At view ${first}, ${replay(attempt, candidates[0]).mismatch}`);
+    if (!seen)
+      throw new Violation('snapshot', `At view ${first}, ${replay(attempt, candidates[0]).mismatch}`);
     const isUnwritten = attempt.acknowledged && attempt.version === 0;
     if (isUnwritten && contentOf(replay(attempt, seen).after) !== contentOf(seen))
       throw new Violation('lost commit', `A transaction at view ${first} returned without a commit.`);

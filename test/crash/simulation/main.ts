@@ -22,7 +22,10 @@ export interface SimulationReport {
 
 /** The one participant before and after the players. */
 function openAlone(memory: Memory): Store {
-  return attach(memory, { presence: { identity: 1, isAlive: () => false }, waiting: { wait() {}, wake() {} } });
+  return attach(memory, {
+    presence: { identity: 1, isAlive: () => false },
+    waiting: { wait() {}, wake() {} },
+  });
 }
 
 async function simulate(seed: number, workers: Worker[], report: SimulationReport): Promise<void> {
@@ -32,12 +35,17 @@ async function simulate(seed: number, workers: Worker[], report: SimulationRepor
   const founder = openAlone(memory);
   for (const name of TABLES) founder.table(name);
   founder.close();
-  const since = { version: memory.getNumber(HEADER, Header.Latest), position: memory.getNumber(HEADER, Header.RingHead) };
+  const since = {
+    version: memory.getNumber(HEADER, Header.Latest),
+    position: memory.getNumber(HEADER, Header.RingHead),
+  };
   const scheduler = new Scheduler(world.schedule, -1);
   scheduler.acknowledge(since.version);
   for (const worker of workers) worker.postMessage(world);
   scheduler.passBaton();
-  const testimonies: Testimony[] = await Promise.all(workers.map(async (worker) => (await once(worker, 'message'))[0]));
+  const testimonies: Testimony[] = await Promise.all(
+    workers.map(async (worker) => (await once(worker, 'message'))[0]),
+  );
   const failure = testimonies.find((testimony) => testimony.failure)?.failure;
   if (failure) {
     report.failure = failure;
@@ -49,7 +57,8 @@ async function simulate(seed: number, workers: Worker[], report: SimulationRepor
   const store = openAlone(memory);
   if (contentOf(store) !== contentOf(states[states.length - 1]))
     throw new Violation('whole or absent', 'The store does not hold what its commits wrote.');
-  if (memory.getNumber(HEADER, Header.RingHead) < memory.get(HEADER, Header.RingBytes)) auditRing(store, since);
+  if (memory.getNumber(HEADER, Header.RingHead) < memory.get(HEADER, Header.RingBytes))
+    auditRing(store, since);
   auditStructure(store);
   auditLeaks(store);
 
@@ -66,8 +75,14 @@ async function simulate(seed: number, workers: Worker[], report: SimulationRepor
 async function direct(): Promise<void> {
   const first = Number(process.env.SIMULATION_SEED ?? 1);
   const runs = Number(process.env.SIMULATION_RUNS ?? 1);
-  const workers = Array.from({ length: PLAYERS }, (_, index) => new Worker(__filename, { workerData: index }));
-  const report: SimulationReport = { digests: {}, totals: { commits: 0, attempts: 0, conflicts: 0, deaths: 0, switches: 0 } };
+  const workers = Array.from(
+    { length: PLAYERS },
+    (_, index) => new Worker(__filename, { workerData: index }),
+  );
+  const report: SimulationReport = {
+    digests: {},
+    totals: { commits: 0, attempts: 0, conflicts: 0, deaths: 0, switches: 0 },
+  };
   let time = 0;
   useVirtualTime(() => (time += 0.01));
   for (let seed = first; seed < first + runs && !report.failure; seed++) {

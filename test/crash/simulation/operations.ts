@@ -75,7 +75,12 @@ export class Author {
     if (draw < 0.015) return { type: 'clear', table };
     if (draw < 0.4) return { type: 'delete', table, key: keyOf(index) };
     const padding = this.random() < 0.004 ? 17_000 : this.below(3) * 12;
-    return { type: 'set', table, key: keyOf(index), value: `${this.name}${++this.values}${'.'.repeat(padding)}` };
+    return {
+      type: 'set',
+      table,
+      key: keyOf(index),
+      value: `${this.name}${++this.values}${'.'.repeat(padding)}`,
+    };
   }
 
   reads(): Operation[] {

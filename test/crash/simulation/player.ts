@@ -1,7 +1,7 @@
 import type { Store } from '../../../src/api/store';
 import { hasCode } from '../../../src/errors';
-import { Memory } from '../../../src/region/memory';
 import { HEADER, Header } from '../../../src/region/layout';
+import { Memory } from '../../../src/region/memory';
 import { attach } from '../harness/attach';
 import { describeFailure } from '../harness/audit';
 import { rolledBack } from '../harness/rolled-back';
@@ -147,7 +147,14 @@ export class Player {
   }
 
   private begin(operations: Operation[], floor: number, view: number): Attempt {
-    const attempt: Attempt = { operations, results: [], floor, views: [view, view], version: 0, acknowledged: false };
+    const attempt: Attempt = {
+      operations,
+      results: [],
+      floor,
+      views: [view, view],
+      version: 0,
+      acknowledged: false,
+    };
     this.testimony.attempts.push(attempt);
     return attempt;
   }

@@ -1,4 +1,14 @@
-import { Block, Chunk, ChunkUnits, CLASS_UNITS, chunkOf, Kind, kindOf, SizeClass, unitsOf } from '../../../src/region/blocks';
+import {
+  Block,
+  Chunk,
+  ChunkUnits,
+  CLASS_UNITS,
+  chunkOf,
+  Kind,
+  kindOf,
+  SizeClass,
+  unitsOf,
+} from '../../../src/region/blocks';
 import { HEADER, Header, Size } from '../../../src/region/layout';
 import { Memory, type Ref } from '../../../src/region/memory';
 import { Violation } from '../harness/audit';
@@ -20,7 +30,8 @@ export class Poison {
 
   assertUsable(ref: Ref, field: number): void {
     const unit = ref + (field >> 2);
-    if (this.freed[unit] === 0 || (this.freed[unit] === 1 && field < HEADER_WORDS && this.isBlock(ref))) return;
+    if (this.freed[unit] === 0 || (this.freed[unit] === 1 && field < HEADER_WORDS && this.isBlock(ref)))
+      return;
     const what = this.freed[unit] === 1 ? 'is in a freed block' : 'is outside the region';
     const { stack } = new Error();
     throw new Violation('freed memory', `Field ${field} of ${ref} ${what}.\n${stack}`);
@@ -46,6 +57,8 @@ export class Poison {
   private isBlock(ref: Ref): boolean {
     const offset = ref - chunkOf(ref) - ChunkUnits.Header;
     const sizeClass = this.memory.get(chunkOf(ref), Chunk.SizeClass);
-    return offset === 0 || (offset > 0 && sizeClass !== SizeClass.Run && offset % CLASS_UNITS[sizeClass] === 0);
+    return (
+      offset === 0 || (offset > 0 && sizeClass !== SizeClass.Run && offset % CLASS_UNITS[sizeClass] === 0)
+    );
   }
 }

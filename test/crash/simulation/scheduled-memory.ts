@@ -37,7 +37,8 @@ export class ScheduledMemory extends Memory {
 
   /** The engine's error handlers write `holderCell` as the stack unwinds. A real death runs none of them. */
   undoLastWords(): void {
-    for (const [index, holder] of this.holdersAtDeath.entries()) super.set(slotAt(index), Slot.Holder, holder);
+    for (const [index, holder] of this.holdersAtDeath.entries())
+      super.set(slotAt(index), Slot.Holder, holder);
   }
 
   override get(ref: Ref, field: number): number {

@@ -1,5 +1,6 @@
 import { randomFrom } from '../harness/determinism';
 
+/** The two enums below leave room for this many. */
 export const PLAYERS = 4;
 
 /** The baton's holder when the run is over or not yet begun. */
@@ -17,8 +18,8 @@ enum Word {
   /** For each player: 1 while it has the baton. */
   Turns = 4,
   /** For each player: the word that it sleeps on. */
-  Awaited = Turns + PLAYERS,
-  Count = Awaited + PLAYERS,
+  Awaited = 8,
+  Count = 12,
 }
 
 enum Figure {
@@ -27,7 +28,7 @@ enum Figure {
   Acknowledged = 1,
   /** For each player: when it can run again. Never, once it has finished. */
   ReadyAt = 2,
-  Count = ReadyAt + PLAYERS,
+  Count = 6,
 }
 
 /**
