@@ -12,8 +12,9 @@ const HARMLESS = [
   /emory\.(bytes|words)\.(length|byteLength|toString\()/,
   /emory\.(bytes|words)\[[^\]]+\](?!\s*(=[^=]|[-+*|&^]=|<<=|>>>?=|\+\+|--))/,
   /emory\.(bytes|words)\.subarray\(.*\)\.(toString|every)\(/,
-  /\b(decode|hintAt|appendWords|ThreadWaiting|copy\.set)\((this\.)?memory\.(bytes|words)\b/,
+  /\b(decode|hintAt|successor|key\.assign|appendWords|ThreadWaiting|copy\.set)\((this\.)?memory\.(bytes|words)\b/,
   /const key = memory\.bytes\.subarray\(keyStart\(/,
+  /^log\/ring\.ts: const ring = this\.memory\.bytes\.subarray\(/,
   /this\.holderCell = memory\.words\.subarray\(holder, holder \+ 1\)/,
 ];
 
@@ -54,6 +55,8 @@ describe('the harnesses see every access to shared memory', () => {
       (line) =>
         /^(region|table|transaction|recovery|api|log)\//.test(line) &&
         !line.startsWith('region/memory.ts') &&
+        // The janitor's duty word is in a buffer of its own.
+        !line.includes('(duty, 0,') &&
         /Atomics\.(?!load|wait|notify)\w+\(|holderCell\[0\] =[^=]/.test(line),
     );
     expect(atomics.length).toBeGreaterThan(0);

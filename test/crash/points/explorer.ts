@@ -125,7 +125,7 @@ export class Explorer {
       const place = ref >= slotsEnd ? Math.min(field, 16) : placeOf(ref, field);
       // The shift pushes out all but the last four writes.
       series = (series << 8) ^ (Math.imul(place * 16 + method.length, 0x9e3779b1) >>> 8);
-      if (!seenSeries.has(series)) novel.add(count);
+      if (!seenSeries.has(series)) for (let back = 0; back < 4; back++) novel.add(count - back);
       seenSeries.add(series);
       count++;
     };

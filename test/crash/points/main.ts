@@ -9,6 +9,9 @@ import { record } from './recording';
 import { type Coverage, coverageOf } from './sites';
 import { clock, type Scenario } from './stage';
 
+// Keeps all of the engine in the bundle, where its writes are searched for.
+export * as tandem from '../../../src/index';
+
 export interface PointsReport {
   tallies: Record<string, Tally & { milliseconds: number }>;
   failures: string[];

@@ -2,10 +2,15 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { runProgram } from '../harness/run-program';
 import type { PointsReport } from './main';
 
+const NEEDS_FILES = 'It opens or closes a directory, which takes real files and locks.';
+
 /** Writes that no scenario can reach, by the start of their description, and why that is so. */
 const OUT_OF_REACH = {
-  'src/recovery/directory-store.ts':
-    'It maps its own memory. The tests of directories kill real processes there.',
+  'src/recovery/directory-store.ts': NEEDS_FILES,
+  'src/recovery/region-file.ts': NEEDS_FILES,
+  'src/recovery/region-header.ts': NEEDS_FILES,
+  'src/recovery/store-lock.ts': NEEDS_FILES,
+  'src/recovery/loader.ts': 'It fills a private region, which a death discards.',
   'src/recovery/shared-buffer.ts: known.add(': 'It wraps its own memory, and nothing relies on the number.',
   'src/transaction/committer.ts: memory.setNumber(counts.tables[place]':
     'It fills a private region, which a death discards.',

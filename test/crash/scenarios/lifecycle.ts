@@ -75,7 +75,7 @@ export const scenarios: Scenario[] = [
     setUp(stage) {
       const { store, table } = stocked(stage, 68);
       store.transaction(() => {
-        for (let index = 4; index < 62; index++) table.delete(keyOf(index));
+        for (let index = 17; index < 64; index++) table.delete(keyOf(index));
       });
       reclaim(store);
       const other = stage.open();

@@ -16,6 +16,17 @@ export const scenarios: Scenario[] = [
     },
   },
   {
+    name: 'give back a run that spans words of the bitmap',
+    mebibytes: 2,
+    setUp(stage) {
+      const { store, table } = stocked(stage, 1);
+      const view = store.begin({ readOnly: true });
+      table.set('large', 'x'.repeat(600_000)).set('large', 'x'.repeat(5000));
+      view.rollback();
+      return () => collect(store);
+    },
+  },
+  {
     name: 'give blocks back to several chunks, and refill from them',
     setUp(stage) {
       const { store, table } = stocked(stage, 0);
@@ -64,6 +75,13 @@ export const scenarios: Scenario[] = [
         while (!isRefused('FULL', () => table.set(keyOf(count), value))) count++;
       }
       reclaim(store);
+      // Each takes the last free blocks of a chunk, until a delete can only be served by the reserve.
+      const hoard = () => {
+        const transaction = stage.open().begin();
+        transaction.table('stock').set(keyOf(0), 'x');
+        transaction.rollback();
+      };
+      while (!isRefused('FULL', hoard));
       const other = stage.open();
       return () => {
         isRefused('FULL', () => table.set('refused', 'x'.repeat(40_000)));
