@@ -8,7 +8,7 @@ import { Dependencies, TracingMemory } from './tracing-memory';
 export interface Depth {
   /** Run the aftermath even where it is sure to go as it did one write earlier. */
   repeats: boolean;
-  /** Stop the rescuer at each write of each recovery, not only once for each place in the code. */
+  /** Stop the rescuer at each write of each recovery, not only where it does something new. */
   everyRecovery: boolean;
 }
 
@@ -22,7 +22,6 @@ export interface Tally {
 
 /** The stacks of all writes after which a participant was stopped. */
 export const triedStacks = new Set<string>();
-const triedInRecovery = new Set(['']);
 const seenSeries = new Set<number>();
 
 /** A number for a field of the header or a slot. Those that are one for each size class count as one. */
@@ -96,13 +95,11 @@ export class Explorer {
     memory.startTrace(() => novel.has(count++));
     memory.tentatively(() => this.aftermath.rescue());
     const trace = memory.endTrace();
-    if (!depth.everyRecovery && trace.every(({ stack }) => triedInRecovery.has(stack))) return;
     let isStale = true;
     for (const [position, write] of trace.entries()) {
       memory.words.set(write.after, write.index);
       isStale ||= depth.repeats || ofRescuer.some((dependencies) => dependencies.includes(write));
-      if (!depth.everyRecovery && triedInRecovery.has(write.stack)) continue;
-      triedInRecovery.add(write.stack);
+      if (!depth.everyRecovery && write.stack === '') continue;
       triedStacks.add(write.stack);
       this.tally.recoveryPoints++;
       if (!isStale) continue;
@@ -114,7 +111,7 @@ export class Explorer {
     for (const write of trace.reverse()) memory.words.set(write.before, write.index);
   }
 
-  /** Stacks are dear, so they are taken only where a recovery writes a series of fields that none did before. */
+  /** The places where a recovery makes a series of four writes that no recovery made before. */
   private novelWritesOfRecovery(): Set<number> {
     const { memory } = this;
     const novel = new Set<number>();

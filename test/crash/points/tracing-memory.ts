@@ -104,7 +104,7 @@ export class TracingMemory extends Memory {
 
   override swap(ref: Ref, field: number, expected: number, value: number): boolean {
     this.reading(ref * 4 + field);
-    const before = this.writing('swap', ref, field, 1);
+    const before = this.writing(super.get(ref, field) === expected ? 'swap' : 'failing swap', ref, field, 1);
     const swapped = super.swap(ref, field, expected, value);
     if (before) this.wrote(ref, field, before);
     return swapped;
