@@ -7,16 +7,15 @@ import { READS, WRITES } from './harness/accesses';
 import { TracingMemory } from './points/tracing-memory';
 import { ScheduledMemory } from './simulation/scheduled-memory';
 
-/** Uses of the raw arrays that cannot write. Anything else must go through a method of `Memory`. */
-const HARMLESS = [
-  /emory\.(bytes|words)\.(length|byteLength|toString\()/,
-  /emory\.(bytes|words)\[[^\]]+\](?!\s*(=[^=]|[-+*|&^]=|<<=|>>>?=|\+\+|--))/,
-  /emory\.(bytes|words)\.subarray\(.*\)\.(toString|every)\(/,
-  /\b(decode|hintAt|successor|key\.assign|appendWords|ThreadWaiting|copy\.set)\((this\.)?memory\.(bytes|words)\b/,
-  /const key = memory\.bytes\.subarray\(keyStart\(/,
-  /^log\/ring\.ts: const ring = this\.memory\.bytes\.subarray\(/,
-  /this\.holderCell = memory\.words\.subarray\(holder, holder \+ 1\)/,
+/** Ways to write to the raw arrays. One through an alias is noticed when a scenario's trace does not add up. */
+const RAW_WRITES = [
+  /emory\.(bytes|words)\[[^\]]+\]\s*(=[^=]|[-+*|&^]=|<<=|>>>?=|\+\+|--)/,
+  /emory\.(bytes|words)(\.subarray\(.*\))?\.(set|fill|copyWithin|write\w*|sort|reverse|swap\d+)\(/,
+  /(\.copy|Atomics\.(?!load|wait|notify)\w+)\([\w.]*emory\.(bytes|words)\b/,
 ];
+
+/** Made where no stack is left for a call. To the others it is the same as a death. */
+const GIVING_UP = /Atomics\.store\(.*(holderCell, 0|Slot\.Holder), Holder\.Abandoned\)/;
 
 function sourceLines(): string[] {
   const root = join(packageRoot(), 'src');
@@ -43,11 +42,14 @@ describe('the harnesses see every access to shared memory', () => {
   });
 
   it('since nothing else writes to its arrays', () => {
-    const uses = sourceLines().filter((line) =>
-      /emory\.(words|bytes)\b|\{[^}]*\b(words|bytes)\b[^}]*\} = [\w.]*emory;/.test(line),
-    );
-    expect(uses.length).toBeGreaterThan(5);
-    expect(uses.filter((line) => !HARMLESS.some((pattern) => pattern.test(line)))).toEqual([]);
+    const isRawWrite = (line: string) => RAW_WRITES.some((pattern) => pattern.test(line));
+    const samples = [
+      'memory.words[i] |= 1',
+      'memory.bytes.subarray(a, b).fill(0)',
+      'key.copy(this.memory.bytes, 0)',
+    ];
+    expect(samples.filter(isRawWrite)).toEqual(samples);
+    expect(sourceLines().filter((line) => isRawWrite(line) && !GIVING_UP.test(line))).toEqual([]);
   });
 
   it('but for the one write that gives a slot up', () => {
@@ -60,6 +62,6 @@ describe('the harnesses see every access to shared memory', () => {
         /Atomics\.(?!load|wait|notify)\w+\(|holderCell\[0\] =[^=]/.test(line),
     );
     expect(atomics.length).toBeGreaterThan(0);
-    expect(atomics.filter((line) => !line.includes('holderCell, 0, Holder.Abandoned)'))).toEqual([]);
+    expect(atomics.filter((line) => !GIVING_UP.test(line))).toEqual([]);
   });
 });

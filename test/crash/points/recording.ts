@@ -79,6 +79,10 @@ export async function record(scenario: Scenario): Promise<Recording> {
   const touched = await keysTouchedBy(action);
   const trace = memory.endTrace();
   if (memory.beforeWrite) throw new Error('The write that the scenario wants to interrupt never came.');
+  const replayed = new Int32Array(start.slice(0));
+  for (const { index, after } of trace) replayed.set(after, index);
+  if (!memory.bytes.equals(new Uint8Array(replayed.buffer)))
+    throw new Error('Something wrote to the region, but not through a method of Memory.');
   dismiss(stage);
 
   const slotsEnd = wordIndex(slotAt(memory.get(HEADER, Header.SlotCount)), 0);

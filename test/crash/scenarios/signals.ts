@@ -1,0 +1,30 @@
+import { ByteBuffer } from '../../../src/codec/byte-buffer';
+import {
+  arm,
+  EVERY_COMMIT,
+  keyChannel,
+  startSignalling,
+  tableChannel,
+} from '../../../src/transaction/signals';
+import { keyOf, stocked } from '../points/props';
+import type { Scenario } from '../points/stage';
+
+export const scenarios: Scenario[] = [
+  {
+    name: 'arm channels, and fire them with a commit',
+    setUp(stage) {
+      const { memory } = stage;
+      const { table } = stocked(stage, 1);
+      const waiter = stage.open().handle.engine().participant;
+      const name = table.core.name.key;
+      const key = new ByteBuffer();
+      table.core.keys.encode(keyOf(0), key);
+      return () => {
+        startSignalling(waiter);
+        for (const channel of [EVERY_COMMIT, tableChannel(name), keyChannel(memory, name, key)])
+          arm(memory, channel);
+        table.set(keyOf(0), 'changed');
+      };
+    },
+  },
+];
