@@ -59,6 +59,7 @@ test('a tombstone outlives a view that is taken while the commit above it is pub
   collector.table.set('key', 1).set('other', 2).delete('key');
   const tombstone = shared.get(collector.engine.participant.slot, Slot.RetiredLast);
   expect(shared.get(tombstone, Version.Length)).toBe(Tombstone.Standing);
+  collector.engine.collect(1000);
   early.rollback();
   reader.table.set('filler', 0);
 
@@ -74,9 +75,11 @@ test('a tombstone outlives a view that is taken while the commit above it is pub
   let scans = 0;
   let late: ReturnType<Store['begin']> | undefined;
   collector.hooks.before = (method, ref, field) => {
-    if (method !== 'load' || ref !== writer.slot || field !== Slot.Pinned || ++scans !== 3) return;
+    if (method !== 'load' || ref !== writer.slot || field !== Slot.Pinned || ++scans !== 2) return;
     late = reader.store.begin();
-    reader.session.recoverAll();
+    // What the writer would do next. Recovery is no stand-in, since it marks the tombstone again.
+    shared.add(HEADER, Header.Published, 1);
+    shared.store(writer.slot, Slot.Pinned, 0);
   };
   collector.engine.collect(1000);
 
