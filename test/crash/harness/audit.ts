@@ -3,6 +3,9 @@
 import type { Store } from '../../../src/api/store';
 import { isIntactRecord, RecordField } from '../../../src/log/redo-record';
 import { Ring } from '../../../src/log/ring';
+import { QUEUE_TABLE } from '../../../src/queue/records';
+import { TableName } from '../../../src/table/catalog';
+import { dropTable } from '../../../src/transaction/tables';
 import { collect } from './attach';
 
 /** A broken promise. `check` names the check that noticed. */
@@ -52,6 +55,8 @@ export function auditRing(store: Store, since: { version: number; position: numb
 
 /** Drops every table, after which nothing but the empty catalogue's indexes may be left. */
 export function auditLeaks(store: Store): void {
+  const queues = new TableName(store.handle.session.region, QUEUE_TABLE);
+  store.handle.write(store.handle, dropTable, queues, undefined, undefined);
   for (const name of store.tables()) store.dropTable(name);
   collect(store);
   const { memory, participants, transactions, oldestReader } = store.stats();

@@ -1,5 +1,8 @@
+import { openTable } from '../../../src/api/open-table';
 import type { Store } from '../../../src/api/store';
+import { Table } from '../../../src/api/table';
 import { hasCode } from '../../../src/errors';
+import { QUEUE_TABLE } from '../../../src/queue/records';
 import { attach, collect } from '../harness/attach';
 import { auditLeaks, auditRing, auditStructure, Violation } from '../harness/audit';
 import { seededRandom } from '../harness/determinism';
@@ -14,12 +17,18 @@ const SURVIVOR_KEY = 'of the survivor';
 /** Everything in the store as one flat list: each table's name and count, then its keys and values. */
 function contentOf(store: Store): unknown[] {
   const content: unknown[] = [];
-  for (const name of store.tables()) {
-    const table = store.table(name);
-    content.push(name, table.count());
+  for (const table of [...store.tables().map((name) => store.table(name)), ...queueTable(store)]) {
+    content.push(table.name, table.count());
     for (const [key, value] of table) content.push(plain(key), plain(value));
   }
   return content;
+}
+
+/** The table that holds all queues, if there are any. */
+function queueTable(store: Store): Table[] {
+  const { handle } = store;
+  if (store.queues().length === 0) return [];
+  return [new Table(handle, handle, openTable(handle, handle, QUEUE_TABLE, undefined))];
 }
 
 function plain(item: unknown): unknown {
