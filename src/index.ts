@@ -1,10 +1,13 @@
+export type { Cursor } from './api/cursor';
 export type { ChangesOptions, WatchOptions } from './api/feed';
 export type { Job } from './api/job';
 export type { Savepoint, Transaction } from './api/manual-transaction';
 export { open, type StoreOptions } from './api/open';
 export type { Queue, QueueOptions } from './api/queue';
 export type { Delivery } from './api/queues';
-export type { Range } from './api/range';
+export type { KeyRange, Range } from './api/range';
+export { ANY, REMOVE } from './api/records/markers';
+export type { Search } from './api/records/search';
 export type { Stats } from './api/stats';
 export type { Store } from './api/store';
 export type { Table } from './api/table';

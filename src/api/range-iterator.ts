@@ -1,8 +1,10 @@
 import { TandemError } from '../errors';
+import type { Bounds } from '../table/scanner';
 import type { RangeReader } from '../transaction/range-reader';
 import type { Transaction } from '../transaction/transaction';
 import type { Handle, Scope } from './handle';
 import type { RangePlan } from './range';
+import type { Table } from './table';
 import type { TableCore } from './table-core';
 import type { View } from './view';
 
@@ -119,4 +121,14 @@ export class RangeIterator<Item> implements IterableIterator<Item> {
     this.reader.skip(plan.offset);
     return this.reader;
   }
+}
+
+/** The first entry within bounds, or the last. */
+export function entryAtEnd<K, V>(
+  { handle, core, scope }: Table<K, V>,
+  { low, high }: Bounds,
+  last: boolean,
+): [K, V] | undefined {
+  const plan = { low, high, reverse: last, offset: 0, limit: 1 };
+  return new RangeIterator<[K, V]>(handle, core, plan, Yield.Entries, scope).next().value;
 }

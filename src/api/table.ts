@@ -4,10 +4,18 @@ import type { Commit } from '../feed/changes';
 import type { Transaction } from '../transaction/transaction';
 import type { WaitOptions } from '../waiting/wait';
 import { swapWhenEqual } from './awaited-swap';
+import { Cursor } from './cursor';
 import { followTable, type WatchedRange, type WatchOptions } from './feed';
 import type { Handle, Scope } from './handle';
-import { planRange, type Range } from './range';
-import { RangeIterator, Yield } from './range-iterator';
+import { boundsOf, type KeyRange, planRange, type Range } from './range';
+import { entryAtEnd, RangeIterator, Yield } from './range-iterator';
+import { type AppendOptions, append } from './records/append';
+import { deleteMany, deleteRange, getMany, type SetManyOptions, setMany } from './records/batches';
+import { compareAndSet, compareAndSetMany, type Expected } from './records/compare';
+import { type IncrementOptions, increment } from './records/increment';
+import { type Search, search } from './records/search';
+import { type Outcome, update, updateRange } from './records/update';
+import { type RenameOptions, rename, setIf, swap, take, type WriteOptions } from './records/writes';
 import type { TableCore } from './table-core';
 import type { StoredOptions } from './table-options';
 
@@ -98,6 +106,104 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
     return this.range();
   }
 
+  first(range?: KeyRange<K>): [K, V] | undefined {
+    return entryAtEnd(this, boundsOf(this.core.keys, range), false);
+  }
+
+  last(range?: KeyRange<K>): [K, V] | undefined {
+    return entryAtEnd(this, boundsOf(this.core.keys, range), true);
+  }
+
+  /** A cursor over the table, or one that stays within a range. */
+  cursor(range?: KeyRange<K>): Cursor<K, V> {
+    return new Cursor(this, range);
+  }
+
+  /** The keys that meet all conditions, from one snapshot. It reads every key of the range. */
+  search(query: Search<K>): K[] {
+    return search(this, query);
+  }
+
+  /** Sets the key only if it is absent. Returns whether it did. */
+  add(key: K, value: V, options?: WriteOptions): boolean {
+    return setIf(this, false, key, value, options);
+  }
+
+  /** Sets the key only if it is present. Returns whether it did. */
+  replace(key: K, value: V, options?: WriteOptions): boolean {
+    return setIf(this, true, key, value, options);
+  }
+
+  /** Sets the key, and returns the value that it had. */
+  swap(key: K, value: V, options?: WriteOptions): V | undefined {
+    return swap(this, key, value, options);
+  }
+
+  /** Deletes the key, and returns the value that it had. */
+  take(key: K): V | undefined {
+    return take(this, key);
+  }
+
+  /** Extends a string, a byte array or an array, or sets an absent key. Returns the whole value. */
+  append(key: K, part: V, options?: AppendOptions<V>): V {
+    return append(this, key, part, options);
+  }
+
+  /** Adds to a counter, and returns the sum. */
+  increment(key: K, by?: number, options?: IncrementOptions<number>): number;
+  increment(key: K, by: bigint, options?: IncrementOptions<bigint>): bigint;
+  increment(key: K, by: number | bigint = 1, options?: IncrementOptions<number | bigint>): number | bigint {
+    return increment(this, key, by, options);
+  }
+
+  /** Sets the key if it holds `expected`, and returns whether it did. `undefined` is an absent key in both. */
+  compareAndSet(key: K, expected: Expected<V>, value: V | undefined): boolean {
+    return compareAndSet(this, key, expected, value);
+  }
+
+  /** As `compareAndSet`: makes all the desired changes if every expectation holds, or else none. */
+  compareAndSetMany(
+    expected: Iterable<readonly [K, Expected<V>]>,
+    desired: Iterable<readonly [K, V | undefined]>,
+  ): boolean {
+    return compareAndSetMany(this, expected, desired);
+  }
+
+  /** `change` returns a new value, `REMOVE`, or nothing, and may run again. Returns what the key then holds. */
+  update(key: K, change: (value: V | undefined) => Outcome<V>): V | undefined {
+    return update(this, key, change);
+  }
+
+  /** As `update`, for each entry of a range, in one transaction. Returns how many were changed. */
+  updateRange(range: Range<K>, change: (value: V, key: K) => Outcome<V>): number {
+    return updateRange(this, range, change);
+  }
+
+  /** Moves a value to another key. Returns false if `from` is absent, or `to` may not be overwritten. */
+  rename(from: K, to: K, options?: RenameOptions): boolean {
+    return rename(this, from, to, options);
+  }
+
+  /** The values, in the order of the keys, from one snapshot. */
+  getMany(keys: Iterable<K>): (V | undefined)[] {
+    return getMany(this, keys);
+  }
+
+  /** Writes entries, or merges another table in, all or nothing. Returns how many were written. */
+  setMany(entries: Iterable<readonly [K, V]>, options?: SetManyOptions<V>): number {
+    return setMany(this, entries, options);
+  }
+
+  /** Returns how many of the keys were there. */
+  deleteMany(keys: Iterable<K>): number {
+    return deleteMany(this, keys);
+  }
+
+  /** Returns how many keys were deleted. */
+  deleteRange(range: Range<K>): number {
+    return deleteRange(this, range);
+  }
+
   /** The commits that change a key, a range or the whole table, each with only those changes. */
   watch(keyOrRange?: K | WatchedRange<K>, options?: WatchOptions): AsyncIterableIterator<Commit<K, V>> {
     return followTable(this, keyOrRange, options);
@@ -109,7 +215,7 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
    */
   compareAndSetAsync(
     key: K,
-    expected: V | undefined,
+    expected: Expected<V>,
     value: V | undefined,
     options?: WaitOptions,
   ): Promise<boolean> {
