@@ -1,13 +1,16 @@
+import { formatFromCode } from '../codec/table-format';
 import { TandemError } from '../errors';
 import { definitionOf, type TableDefinition, TableName } from '../table/catalog';
 import { NO_OWNER } from '../table/versions';
 import { runBlocking } from '../transaction/runner';
-import { ensureTable } from '../transaction/tables';
+import { dropTable, ensureTable } from '../transaction/tables';
 import type { Transaction } from '../transaction/transaction';
+import { cachesOf } from './cache/caches';
+import { expiryIndexDefinition, expiryIndexName } from './cache/expiry-index';
 import type { Handle, Scope } from './handle';
 import { show } from './options';
 import { TableCore } from './table-core';
-import { definitionFor, storedOptions, type TableOptions } from './table-options';
+import { definitionFor, isCache, storedOptions, type TableOptions } from './table-options';
 
 /**
  * Finds a table or creates it. Creation commits at once, whatever transaction is open, so the handle stays
@@ -33,15 +36,37 @@ export function openTable(
     }
     const wasDropped = transaction !== undefined && findDefinition(handle, name, undefined) !== undefined;
     definition = wasDropped
-      ? ensureTable(transaction, name, wanted)
-      : runBlocking(handle.engine(), handle.settings, ensureTable, name, wanted, undefined);
+      ? createTable(transaction, name, wanted)
+      : runBlocking(handle.engine(), handle.settings, createTable, name, wanted, undefined);
     if (transaction !== undefined && !wasDropped) {
       transaction.createdTables ??= [];
       transaction.createdTables.push(name);
+      if (formatFromCode(definition.format).cache) transaction.createdTables.push(expiryIndexName(region, text));
     }
   }
+  const stored = storedOptions(text, definition, options);
+  if (isCache(stored)) return cachesOf(handle).coreFor(text, definition);
   name.expected = definition.options;
-  return new TableCore(region.memory, name, storedOptions(text, definition, options));
+  return new TableCore(region.memory, name, stored);
+}
+
+/** A cache table comes and goes together with the index of its expiries. */
+function createTable(transaction: Transaction, name: TableName, wanted: TableDefinition): TableDefinition {
+  const definition = ensureTable(transaction, name, wanted);
+  if (!formatFromCode(definition.format).cache) return definition;
+  try {
+    ensureTable(transaction, expiryIndexName(transaction.participant.region, name.text), expiryIndexDefinition());
+  } catch (error) {
+    transaction.failure ??= error;
+    throw error;
+  }
+  return definition;
+}
+
+/** Returns whether the table was there. */
+export function removeTable(transaction: Transaction, name: TableName): boolean {
+  dropTable(transaction, expiryIndexName(transaction.participant.region, name.text));
+  return dropTable(transaction, name);
 }
 
 function findDefinition(

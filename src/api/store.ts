@@ -6,12 +6,13 @@ import { checkLive } from '../recovery/check/check-live';
 import type { CheckResult } from '../recovery/check/problems';
 import type { Recovery } from '../recovery/rescue';
 import { nameOf, TableName } from '../table/catalog';
-import { dropTable, listTables } from '../transaction/tables';
+import { listTables } from '../transaction/tables';
 import type { WaitOptions } from '../waiting/wait';
 import { type ChangesOptions, followStore } from './feed';
+import { resumeCaches } from './cache/caches';
 import type { Handle } from './handle';
 import { Transaction } from './manual-transaction';
-import { openTable } from './open-table';
+import { openTable, removeTable } from './open-table';
 import { invalidArgument, show } from './options';
 import type { Queue, QueueOptions } from './queue';
 import { type Delivery, dropQueue, listQueues, openQueue, popAny } from './queues';
@@ -40,6 +41,7 @@ export class Store {
     };
     handle.session.recoveryListeners.add(relay);
     handle.closers.add(() => handle.session.recoveryListeners.delete(relay));
+    resumeCaches(handle);
   }
 
   /** The table of that name, which is created if need be. */
@@ -71,7 +73,7 @@ export class Store {
     const { handle } = this;
     handle.assertOpen();
     checkName('table', name);
-    return handle.write(handle, dropTable, new TableName(handle.session.region, name), undefined, undefined);
+    return handle.write(handle, removeTable, new TableName(handle.session.region, name), undefined, undefined);
   }
 
   /** The queue of that name. Nothing of it is stored until its first push. */

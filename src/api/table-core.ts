@@ -22,7 +22,7 @@ import { formatOf, type StoredOptions } from './table-options';
 export const KEEP_EXPIRY = -1;
 
 /** Views tried for a stored count before the keys are counted one by one. */
-const COUNT_ATTEMPTS = 64;
+export const COUNT_ATTEMPTS = 64;
 
 function putPlain(transaction: Transaction, name: TableName, key: ByteBuffer, value: ByteBuffer): void {
   transaction.write(transaction.resolve(name), key, value);
@@ -82,6 +82,16 @@ export class TableCore {
     runBlocking(handle.engine(), handle.blindSettings, putPlain, this.name, key, value);
   }
 
+  /** When a version expires, in milliseconds since 1970. */
+  expiryAt(_version: Ref): number {
+    return Number.POSITIVE_INFINITY;
+  }
+
+  /** Gives a key a new ttl. Returns whether it was there. */
+  expire(_transaction: Transaction, _key: ByteBuffer, _ttl: number): boolean {
+    throw this.notACache();
+  }
+
   /** Returns whether the key was there. */
   remove(transaction: Transaction, key: ByteBuffer): boolean {
     transaction.assertWritable();
@@ -122,7 +132,7 @@ export class TableCore {
     return typeof at === 'number' ? this.name.resolve(at, NO_OWNER) : at.resolve(this.name);
   }
 
-  protected notACache(): Error {
+  private notACache(): Error {
     return invalidArgument(
       `The table ${show(this.name.text)} is not a cache table, so its keys cannot expire. Create a table with ` +
         'the option ttl (Infinity if only some keys expire), maxEntries or maxBytes.',

@@ -3,7 +3,7 @@ import { formatCode, type TableFormat } from '../codec/table-format';
 import type { ValueEncoding } from '../codec/values';
 import { TandemError } from '../errors';
 import type { TableDefinition } from '../table/catalog';
-import { ANYTHING, checkOptions, invalidArgument, show } from './options';
+import { ANYTHING, checkOptions, invalidArgument, type Rule, show, wholeNumber } from './options';
 
 /** Stored with the table: later openers may leave them out, and may not contradict them. */
 export interface TableOptions {
@@ -12,6 +12,17 @@ export interface TableOptions {
   order?: KeyOrder;
   /** Values of more than this many bytes are compressed. */
   compressAbove?: number;
+  /** Milliseconds until a written key expires. With `Infinity`, only writes with a ttl of their own expire. */
+  ttl?: number;
+  /** Past this many keys, the least recently used are evicted. */
+  maxEntries?: number;
+  /** The same for the bytes of the encoded keys and values, with 16 more for each key. */
+  maxBytes?: number;
+}
+
+export interface WriteOptions {
+  /** Milliseconds until the key expires, or `Infinity`. Only for a cache table, whose own ttl is the default. */
+  ttl?: number;
 }
 
 /** The options that a table has, with the defaults filled in. */
@@ -19,8 +30,14 @@ export type StoredOptions = TableOptions & Required<Pick<TableOptions, 'keys' | 
 
 export const MAX_NAME_BYTES = 255;
 
-// The codecs check the values.
-const RULES = { keys: ANYTHING, values: ANYTHING, order: ANYTHING, compressAbove: ANYTHING };
+const TTL: Rule = {
+  test: (value) => typeof value === 'number' && value > 0,
+  expected: 'milliseconds above 0, or Infinity',
+};
+const WRITE_RULES = { ttl: TTL };
+const LIMIT = wholeNumber(1, Number.MAX_SAFE_INTEGER);
+// The codecs check the first four.
+const RULES = { keys: ANYTHING, values: ANYTHING, order: ANYTHING, compressAbove: ANYTHING, ttl: TTL, maxEntries: LIMIT, maxBytes: LIMIT };
 const DEFAULTS: StoredOptions = { keys: 'ordered', values: 'msgpack', order: 'ascending' };
 
 /** Names that start with a NUL belong to the store's own tables. */
@@ -44,8 +61,23 @@ export function checkName(
   }
 }
 
-export function formatOf({ keys, values, order, compressAbove }: StoredOptions): TableFormat {
-  return { keys, values, order, compressAbove };
+/** The ttl that the options of a write give, if any. */
+export function ttlOf(options: WriteOptions | undefined): number | undefined {
+  checkOptions('write', options, WRITE_RULES);
+  return options?.ttl;
+}
+
+export function checkTtl(ttl: unknown): void {
+  if (!TTL.test(ttl)) throw invalidArgument(`The ttl is ${show(ttl)}. Use ${TTL.expected}.`);
+}
+
+export function isCache({ ttl, maxEntries, maxBytes }: TableOptions): boolean {
+  return ttl !== undefined || maxEntries !== undefined || maxBytes !== undefined;
+}
+
+export function formatOf(options: StoredOptions): TableFormat {
+  const { keys, values, order, compressAbove, maxBytes } = options;
+  return { keys, values, order, compressAbove, cache: isCache(options), weighed: maxBytes !== undefined };
 }
 
 export function definitionFor(options: TableOptions | undefined): TableDefinition {
@@ -64,6 +96,8 @@ export function storedOptions(
   given: TableOptions = {},
 ): StoredOptions {
   const stored = JSON.parse(definition.options) as StoredOptions;
+  // JSON has no Infinity.
+  if (stored.ttl === null) stored.ttl = Number.POSITIVE_INFINITY;
   const unknown = Object.keys(stored).find((option) => !Object.hasOwn(RULES, option));
   if (unknown !== undefined) {
     throw new TandemError(

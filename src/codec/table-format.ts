@@ -1,4 +1,5 @@
 import { TandemError } from '../errors';
+import { CacheValues } from './cache-values';
 import { CompressedValues } from './compressed-values';
 import { DescendingKeys } from './descending-keys';
 import { JsonValues } from './json-values';
@@ -14,6 +15,10 @@ export interface TableFormat {
   order: KeyOrder;
   values: ValueEncoding;
   compressAbove: number | undefined;
+  /** Each value starts with its expiry and its recency. */
+  cache?: boolean;
+  /** The engine keeps the total of the table's bytes. */
+  weighed?: boolean;
 }
 
 // A name's position is its stored code: only ever append.
@@ -33,8 +38,13 @@ enum Field {
   Keys = 0,
   Order = 4,
   Values = 8,
-  Compression = 12,
+  Flags = 12,
 }
+
+const COMPRESSED_FORMAT = 1 << Field.Flags;
+const CACHE_FORMAT = 2 << Field.Flags;
+export const WEIGHED_FORMAT: number = 4 << Field.Flags;
+const UNKNOWN_FORMAT = 8 << Field.Flags;
 
 /** A code does not hold the threshold, which decoding does not need. This one stands in for it. */
 const ASSUMED_THRESHOLD = 1024;
@@ -89,8 +99,8 @@ export function keyCodec(format: TableFormat): KeyCodec {
 export function valueCodec(format: TableFormat): ValueCodec {
   checkFormat(format);
   const plain = PLAIN_VALUES[format.values];
-  if (format.compressAbove === undefined) return plain;
-  return new CompressedValues(plain, format.compressAbove);
+  const body = format.compressAbove === undefined ? plain : new CompressedValues(plain, format.compressAbove);
+  return format.cache ? new CacheValues(body) : body;
 }
 
 /** Sixteen stored bits with all that decoding needs. */
@@ -100,7 +110,9 @@ export function formatCode(format: TableFormat): number {
     (KEY_ENCODINGS.indexOf(format.keys) << Field.Keys) |
     (KEY_ORDERS.indexOf(format.order) << Field.Order) |
     (VALUE_ENCODINGS.indexOf(format.values) << Field.Values) |
-    (Number(format.compressAbove !== undefined) << Field.Compression)
+    (format.compressAbove === undefined ? 0 : COMPRESSED_FORMAT) |
+ (format.cache ? CACHE_FORMAT : 0) |
+ (format.weighed ? WEIGHED_FORMAT : 0)
   );
 }
 
@@ -109,12 +121,14 @@ export function formatFromCode(code: number): TableFormat {
   const keys = KEY_ENCODINGS[(code >> Field.Keys) & 15];
   const order = KEY_ORDERS[(code >> Field.Order) & 15];
   const values = VALUE_ENCODINGS[(code >> Field.Values) & 15];
-  const compression = (code >> Field.Compression) & 15;
-  if (!keys || !order || !values || compression > 1) {
+  if (!keys || !order || !values || code & UNKNOWN_FORMAT) {
     throw new TandemError(
       'INCOMPATIBLE',
       `A table has the format 0x${(code & 0xffff).toString(16)}, which this release does not know. Upgrade tandem-kv.`,
     );
   }
-  return { keys, order, values, compressAbove: compression ? ASSUMED_THRESHOLD : undefined };
+  const format: TableFormat = { keys, order, values, compressAbove: code & COMPRESSED_FORMAT ? ASSUMED_THRESHOLD : undefined };
+  if (code & CACHE_FORMAT) format.cache = true;
+  if (code & WEIGHED_FORMAT) format.weighed = true;
+  return format;
 }

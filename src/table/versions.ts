@@ -37,7 +37,7 @@ export enum Table {
   /** Changes whenever a block of the skip list is replaced. */
   Shape = 8,
   Count = 9,
-  /** The version of the last commit that changed the count, and the count before it. */
+  /** The version of the last commit that changed the count or `Bytes`, and the count before it. */
   CountStamp = 10,
   CountBefore = 12,
   Format = 13,
@@ -45,7 +45,10 @@ export enum Table {
   Name = 14,
   /** Not zero once the table is being taken apart: one more than the directory entries done. */
   Demolished = 15,
-  Options = 16,
+  /** Only in a weighed table: the bytes of its keys and values, and those before the commit of `CountStamp`. */
+  Bytes = 16,
+  BytesBefore = 18,
+  Options = 20,
 }
 
 export const NO_OWNER = -1;

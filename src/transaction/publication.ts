@@ -6,14 +6,16 @@ import { HEADER, Header, Slot } from '../region/layout';
 import { type Memory, type Ref, wordIndex } from '../region/memory';
 import type { Participant } from '../region/participant';
 import type { Region } from '../region/region';
+import { isWeighed, weightOf } from '../table/cache-entries';
 import { CATALOG } from '../table/catalog';
 import { isLive, Table, Tombstone, Version } from '../table/versions';
 import { Entry, type LogBuffer } from './log-buffer';
 
-/** By how much a transaction changes the count of each table. */
+/** By how much a transaction changes the count of each table, and the bytes of each weighed one. */
 export class CountChanges {
   readonly tables: Ref[] = [];
   readonly amounts: number[] = [];
+  readonly bytes: number[] = [];
   size = 0;
 
   measure(memory: Memory, log: LogBuffer): void {
@@ -21,11 +23,19 @@ export class CountChanges {
     for (let position = 0, place = 0; position < log.length; position++) {
       const entry = log.entry(position);
       const version = memory.get(entry, Entry.Version);
-      const live = isLive(memory, version);
-      if (live === isLive(memory, memory.get(version, Version.Older))) continue;
+      const older = memory.get(version, Version.Older);
+      const length = memory.get(version, Version.Length);
+      const olderLength = older === 0 ? Tombstone.Standing : memory.get(older, Version.Length);
+      if (length === olderLength || (length < 0 && olderLength < 0)) continue;
+      const amount = length < 0 ? -1 : olderLength < 0 ? 1 : 0;
       const table = memory.get(entry, Entry.Table);
+      const weighed = isWeighed(memory, table);
+      if (amount === 0 && !weighed) continue;
       if (this.size === 0 || this.tables[place] !== table) place = this.placeOf(table);
-      this.amounts[place] += live ? 1 : -1;
+      this.amounts[place] += amount;
+      if (!weighed) continue;
+      const descriptor = memory.get(entry, Entry.Descriptor);
+      this.bytes[place] += weightOf(memory, descriptor, version) - weightOf(memory, descriptor, older);
     }
   }
 
@@ -33,6 +43,7 @@ export class CountChanges {
     for (let place = 0; place < this.size; place++) if (this.tables[place] === table) return place;
     this.tables[this.size] = table;
     this.amounts[this.size] = 0;
+    this.bytes[this.size] = 0;
     return this.size++;
   }
 }
@@ -46,10 +57,13 @@ export function stampVersions(memory: Memory, log: LogBuffer, counts: CountChang
   }
   for (let place = 0; place < counts.size; place++) {
     const table = counts.tables[place];
+    const bytes = counts.bytes[place];
     if (memory.getNumber(table, Table.CountStamp) !== stamp) {
+      if (bytes !== 0) memory.setNumber(table, Table.BytesBefore, memory.getNumber(table, Table.Bytes));
       memory.set(table, Table.CountBefore, memory.get(table, Table.Count));
       memory.setNumber(table, Table.CountStamp, stamp);
     }
+    if (bytes !== 0) memory.setNumber(table, Table.Bytes, memory.getNumber(table, Table.BytesBefore) + bytes);
     memory.store(table, Table.Count, memory.get(table, Table.CountBefore) + counts.amounts[place]);
   }
 }

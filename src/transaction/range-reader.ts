@@ -9,7 +9,7 @@ import type { Transaction } from './transaction';
 export class RangeReader {
   /** The version of the key that `next` returned. */
   version: Ref = 0;
-  private readonly memory: Memory;
+  protected readonly memory: Memory;
   private readonly scanner: Scanner;
   private readonly view: number;
   private readonly owner: number;

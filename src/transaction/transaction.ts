@@ -65,6 +65,8 @@ export class Transaction {
   startedAt = 0;
   /** Called after a write has failed, for a transaction that has no runner to close it. */
   onFailure: (() => void) | undefined = undefined;
+  /** Called once the writes are committed. They may run other transactions, and must not throw. */
+  afterCommit: Set<() => void> | undefined = undefined;
   private readonly memory: Memory;
   private mode: Mode = Mode.Blocking;
   private timeout = 0;
@@ -80,7 +82,7 @@ export class Transaction {
   }
 
   begin(settings: TransactionSettings, mode: Mode, ticket: number): void {
-    this.failure = this.obstacle = this.onFailure = this.createdTables = undefined;
+    this.failure = this.obstacle = this.onFailure = this.afterCommit = this.createdTables = undefined;
     this.commitVersion = 0;
     this.catalogOwner = NO_OWNER;
     this.readOnly = settings.readOnly;
@@ -182,6 +184,7 @@ export class Transaction {
       }
       this.end();
       this.engine.log.committed(this.commitVersion, now);
+      if (this.afterCommit !== undefined) for (const call of this.afterCommit) call();
     } else this.end();
     return true;
   }

@@ -2,6 +2,7 @@ import { ByteBuffer } from '../../codec/byte-buffer';
 import { Kind } from '../../region/blocks';
 import { HEADER, Header } from '../../region/layout';
 import type { Memory, Ref } from '../../region/memory';
+import { isWeighed, weightOf } from '../../table/cache-entries';
 import { CATALOG, nameOf } from '../../table/catalog';
 import {
   commonPrefixLength,
@@ -14,7 +15,7 @@ import {
   loadKey,
 } from '../../table/keys';
 import { Leaf, Node, Tower } from '../../table/nodes';
-import { Table } from '../../table/versions';
+import { NO_OWNER, Table, visibleVersion } from '../../table/versions';
 import type { Chains } from './chains';
 import { HashIndexCheck } from './hash-index';
 import { Found, type Survey } from './survey';
@@ -51,6 +52,7 @@ export class TableCheck {
   private previousKind: Kind = Kind.Free;
   private keys = 0;
   private liveKeys = 0;
+  private liveBytes = 0;
 
   constructor(survey: Survey, chains: Chains, table: Ref) {
     this.survey = survey;
@@ -82,6 +84,7 @@ export class TableCheck {
       );
     }
     problems.expectCount(`The number of keys in ${label}`, memory.get(table, Table.Count), this.liveKeys);
+    problems.expectCount(`The number of bytes in ${label}`, memory.getNumber(table, Table.Bytes), this.liveBytes);
     if (!(memory.getNumber(table, Table.CountStamp) <= memory.getNumber(HEADER, Header.Latest))) {
       problems.add('count', `The number of keys in ${label} is stamped with a commit that has not happened.`);
     }
@@ -144,7 +147,7 @@ export class TableCheck {
       if (!this.takeKey(descriptor, Kind.Descriptor)) continue;
       this.pass(descriptor, Kind.Descriptor, leaf, memory.get(leaf, Leaf.Hints + place), skip);
       this.keys++;
-      if (this.chains.check(this.table, descriptor)) this.liveKeys++;
+      if (this.chains.check(this.table, descriptor)) this.countLive(descriptor);
       if (
         this.isWhole &&
         !this.hashes.leadsTo(hashKey(this.previous, memory.get(HEADER, Header.Seed)), descriptor)
@@ -155,6 +158,14 @@ export class TableCheck {
     if (count !== memory.get(leaf, Node.Count)) {
       survey.problems.expectCount(`The number of keys in leaf ${leaf}`, memory.get(leaf, Node.Count), count);
     }
+  }
+
+  private countLive(descriptor: Ref): void {
+    const { memory } = this;
+    this.liveKeys++;
+    if (!isWeighed(memory, this.table)) return;
+    const version = visibleVersion(memory, descriptor, Number.POSITIVE_INFINITY, NO_OWNER);
+    this.liveBytes += weightOf(memory, descriptor, version);
   }
 
   private takeKey(block: Ref, kind: Kind): boolean {
