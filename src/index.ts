@@ -11,7 +11,7 @@ export type { Search } from './api/records/search';
 export type { Stats } from './api/stats';
 export type { Store } from './api/store';
 export type { Table } from './api/table';
-export type { TableOptions } from './api/table-options';
+export type { TableOptions, WriteOptions } from './api/table-options';
 export type { TransactionOptions } from './api/transactions';
 export { type BackupOptions, type RestoreOptions, restore } from './api/upkeep';
 export type { Key } from './codec/keys';

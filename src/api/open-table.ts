@@ -41,7 +41,8 @@ export function openTable(
     if (transaction !== undefined && !wasDropped) {
       transaction.createdTables ??= [];
       transaction.createdTables.push(name);
-      if (formatFromCode(definition.format).cache) transaction.createdTables.push(expiryIndexName(region, text));
+      if (formatFromCode(definition.format).cache)
+        transaction.createdTables.push(expiryIndexName(region, text));
     }
   }
   const stored = storedOptions(text, definition, options);
@@ -55,7 +56,11 @@ function createTable(transaction: Transaction, name: TableName, wanted: TableDef
   const definition = ensureTable(transaction, name, wanted);
   if (!formatFromCode(definition.format).cache) return definition;
   try {
-    ensureTable(transaction, expiryIndexName(transaction.participant.region, name.text), expiryIndexDefinition());
+    ensureTable(
+      transaction,
+      expiryIndexName(transaction.participant.region, name.text),
+      expiryIndexDefinition(),
+    );
   } catch (error) {
     transaction.failure ??= error;
     throw error;
@@ -65,8 +70,14 @@ function createTable(transaction: Transaction, name: TableName, wanted: TableDef
 
 /** Returns whether the table was there. */
 export function removeTable(transaction: Transaction, name: TableName): boolean {
-  dropTable(transaction, expiryIndexName(transaction.participant.region, name.text));
-  return dropTable(transaction, name);
+  if (!dropTable(transaction, name)) return false;
+  try {
+    dropTable(transaction, expiryIndexName(transaction.participant.region, name.text));
+  } catch (error) {
+    transaction.failure ??= error;
+    throw error;
+  }
+  return true;
 }
 
 function findDefinition(

@@ -8,8 +8,8 @@ import type { Recovery } from '../recovery/rescue';
 import { nameOf, TableName } from '../table/catalog';
 import { listTables } from '../transaction/tables';
 import type { WaitOptions } from '../waiting/wait';
-import { type ChangesOptions, followStore } from './feed';
 import { resumeCaches } from './cache/caches';
+import { type ChangesOptions, followStore } from './feed';
 import type { Handle } from './handle';
 import { Transaction } from './manual-transaction';
 import { openTable, removeTable } from './open-table';
@@ -73,7 +73,13 @@ export class Store {
     const { handle } = this;
     handle.assertOpen();
     checkName('table', name);
-    return handle.write(handle, removeTable, new TableName(handle.session.region, name), undefined, undefined);
+    return handle.write(
+      handle,
+      removeTable,
+      new TableName(handle.session.region, name),
+      undefined,
+      undefined,
+    );
   }
 
   /** The queue of that name. Nothing of it is stored until its first push. */

@@ -37,7 +37,15 @@ const TTL: Rule = {
 const WRITE_RULES = { ttl: TTL };
 const LIMIT = wholeNumber(1, Number.MAX_SAFE_INTEGER);
 // The codecs check the first four.
-const RULES = { keys: ANYTHING, values: ANYTHING, order: ANYTHING, compressAbove: ANYTHING, ttl: TTL, maxEntries: LIMIT, maxBytes: LIMIT };
+const RULES = {
+  keys: ANYTHING,
+  values: ANYTHING,
+  order: ANYTHING,
+  compressAbove: ANYTHING,
+  ttl: TTL,
+  maxEntries: LIMIT,
+  maxBytes: LIMIT,
+};
 const DEFAULTS: StoredOptions = { keys: 'ordered', values: 'msgpack', order: 'ascending' };
 
 /** Names that start with a NUL belong to the store's own tables. */

@@ -5,6 +5,7 @@ import type { Transaction } from '../transaction/transaction';
 import type { WaitOptions } from '../waiting/wait';
 import { swapWhenEqual } from './awaited-swap';
 import { Cursor } from './cursor';
+import { expire, timeLeft } from './cache/expiry';
 import { followTable, type WatchedRange, type WatchOptions } from './feed';
 import type { Handle, Scope } from './handle';
 import { boundsOf, type KeyRange, planRange, type Range } from './range';
@@ -15,9 +16,9 @@ import { compareAndSet, compareAndSetMany, type Expected } from './records/compa
 import { type IncrementOptions, increment } from './records/increment';
 import { type Search, search } from './records/search';
 import { type Outcome, update, updateRange } from './records/update';
-import { type RenameOptions, rename, setIf, swap, take, type WriteOptions } from './records/writes';
+import { type RenameOptions, rename, setIf, swap, take } from './records/writes';
 import type { TableCore } from './table-core';
-import type { StoredOptions } from './table-options';
+import { checkTtl, type StoredOptions, ttlOf, type WriteOptions } from './table-options';
 
 // One pair serves the thread: no user code runs between encoding and the engine call that takes the bytes.
 const keyBytes = new ByteBuffer();
@@ -61,13 +62,14 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
     return this.lookUp(key, false) !== undefined;
   }
 
-  set(key: K, value: V): this {
+  set(key: K, value: V, options?: WriteOptions): this {
     const { core, handle } = this;
+    const ttl = options === undefined ? undefined : ttlOf(options);
     core.values.encode(value, valueBytes);
     core.keys.encode(key, keyBytes);
     const transaction = this.scope.joined(true);
-    if (transaction !== undefined) core.put(transaction, keyBytes, valueBytes);
-    else core.putAlone(handle, keyBytes, valueBytes);
+    if (transaction !== undefined) core.put(transaction, keyBytes, valueBytes, ttl);
+    else core.putAlone(handle, keyBytes, valueBytes, ttl);
     valueBytes.trim();
     return this;
   }
@@ -76,6 +78,19 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
   delete(key: K): boolean {
     this.core.keys.encode(key, keyBytes);
     return this.handle.write(this.scope, remove, this.core, keyBytes, undefined);
+  }
+
+  /** Milliseconds until the key expires, `Infinity` if it does not, or `undefined` if it is absent. */
+  ttl(key: K): number | undefined {
+    this.core.keys.encode(key, keyBytes);
+    return timeLeft(this.handle, this.scope, this.core, keyBytes);
+  }
+
+  /** Makes a key of a cache table expire `ttl` milliseconds from now. Returns whether the key was there. */
+  expire(key: K, ttl: number): boolean {
+    checkTtl(ttl);
+    this.core.keys.encode(key, keyBytes);
+    return this.handle.write(this.scope, expire, this.core, keyBytes, ttl);
   }
 
   /** Deletes all keys in one small write, whatever their number. */

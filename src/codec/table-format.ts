@@ -111,8 +111,8 @@ export function formatCode(format: TableFormat): number {
     (KEY_ORDERS.indexOf(format.order) << Field.Order) |
     (VALUE_ENCODINGS.indexOf(format.values) << Field.Values) |
     (format.compressAbove === undefined ? 0 : COMPRESSED_FORMAT) |
- (format.cache ? CACHE_FORMAT : 0) |
- (format.weighed ? WEIGHED_FORMAT : 0)
+    (format.cache ? CACHE_FORMAT : 0) |
+    (format.weighed ? WEIGHED_FORMAT : 0)
   );
 }
 
@@ -127,7 +127,12 @@ export function formatFromCode(code: number): TableFormat {
       `A table has the format 0x${(code & 0xffff).toString(16)}, which this release does not know. Upgrade tandem-kv.`,
     );
   }
-  const format: TableFormat = { keys, order, values, compressAbove: code & COMPRESSED_FORMAT ? ASSUMED_THRESHOLD : undefined };
+  const format: TableFormat = {
+    keys,
+    order,
+    values,
+    compressAbove: code & COMPRESSED_FORMAT ? ASSUMED_THRESHOLD : undefined,
+  };
   if (code & CACHE_FORMAT) format.cache = true;
   if (code & WEIGHED_FORMAT) format.weighed = true;
   return format;

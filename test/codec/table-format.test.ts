@@ -36,7 +36,7 @@ test('a format code keeps all that decoding needs', () => {
   expect(formatCode(other)).toBe(0x1351);
   expect(formatFromCode(0x1351 | (0xffff << 16))).toEqual({ ...other, compressAbove: expect.any(Number) });
   expect(formatFromCode(0)).toEqual(format());
-  for (const code of [0x3, 0x60, 0x400, 0x2000]) {
+  for (const code of [0x3, 0x60, 0x400, 0x8000]) {
     expect(refusal(() => formatFromCode(code), 'INCOMPATIBLE')).toMatch(/Upgrade/);
   }
 });

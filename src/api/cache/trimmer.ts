@@ -85,7 +85,11 @@ export class Trimmer {
   private sweep(from: number, budget: number, timeout: number): { next: number; deleted: number } {
     const now = Date.now();
     const work = (transaction: Transaction) => this.deleteExpired(transaction, from, budget);
-    const { next, deleted, isBlocked } = this.run(work, timeout) ?? { next: now, deleted: 0, isBlocked: true };
+    const { next, deleted, isBlocked } = this.run(work, timeout) ?? {
+      next: now,
+      deleted: 0,
+      isBlocked: true,
+    };
     this.due = Math.min(isBlocked && deleted === 0 ? now + 1 : next, now + WRITER_LOOK);
     this.floor = Math.min(next, now);
     this.alarm.setFor(next);
@@ -136,7 +140,10 @@ export class Trimmer {
   }
 
   /** Does nothing during another's exclusive section. A lost delete is only made again, so none is synced. */
-  private run<Result>(work: Work<undefined, undefined, undefined, Result>, timeout: number): Result | undefined {
+  private run<Result>(
+    work: Work<undefined, undefined, undefined, Result>,
+    timeout: number,
+  ): Result | undefined {
     const engine = this.handle.engine();
     if (engine.participant.latches.seemsHeldByOther(Latch.Exclusive)) return undefined;
     const settings = { serializable: false, readOnly: false, synced: false, timeout };

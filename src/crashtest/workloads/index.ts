@@ -1,5 +1,6 @@
 import type { Workload } from '../workload';
 import { batches } from './batches';
+import { caches } from './caches';
 import { largeValues } from './large-values';
 import { loneWrites } from './lone-writes';
 import { queues } from './queues';
@@ -15,5 +16,6 @@ export const WORKLOADS: Workload[] = [
   savepoints,
   largeValues,
   tables,
+  caches,
   queues,
 ];

@@ -84,7 +84,11 @@ export class TableCheck {
       );
     }
     problems.expectCount(`The number of keys in ${label}`, memory.get(table, Table.Count), this.liveKeys);
-    problems.expectCount(`The number of bytes in ${label}`, memory.getNumber(table, Table.Bytes), this.liveBytes);
+    problems.expectCount(
+      `The number of bytes in ${label}`,
+      memory.getNumber(table, Table.Bytes),
+      this.liveBytes,
+    );
     if (!(memory.getNumber(table, Table.CountStamp) <= memory.getNumber(HEADER, Header.Latest))) {
       problems.add('count', `The number of keys in ${label} is stamped with a commit that has not happened.`);
     }

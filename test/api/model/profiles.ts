@@ -113,4 +113,14 @@ export const PROFILES: Profile[] = [
     nthValue: String,
     compare: (a, b) => compareKeys(b, a),
   },
+  {
+    name: 'a cache table that keeps everything',
+    options: { keys: 'string', compressAbove: 100, ttl: 1e9, maxBytes: 2 ** 40 },
+    key: fc.oneof(text, bulkIndex.map(nthText)),
+    prefix: fc.oneof(text, fc.nat(60).map(nthText)),
+    value: anyValue,
+    nthKey: nthText,
+    nthValue: (n) => n,
+    compare: compareKeys,
+  },
 ];
