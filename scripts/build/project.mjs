@@ -9,6 +9,7 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const entryPoints = Object.entries({
   index: 'src/index.ts',
   interchange: 'src/interchange/index.ts',
+  keyv: 'src/adapters/keyv.ts',
 });
 
 /** Replaces a file in one step, so that a program running beside the build never loads half of it. */
