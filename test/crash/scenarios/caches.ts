@@ -2,11 +2,11 @@ import { clock, type Scenario, type Stage } from '../points/stage';
 
 const LONG = 1e9;
 
-/** Full: each entry weighs 20 bytes. */
+/** There is no room for a third such entry, but there is for the small one that a survivor writes. */
 function filled(stage: Stage) {
   const store = stage.open();
-  const table = store.table('cache', { keys: 'string', values: 'string', ttl: LONG, maxBytes: 40 });
-  table.set('a', 'one').set('b', 'two');
+  const table = store.table('cache', { keys: 'string', values: 'string', ttl: LONG, maxBytes: 300 });
+  table.set('a', '1'.repeat(100)).set('b', '2'.repeat(100));
   return { store, table };
 }
 
@@ -19,10 +19,10 @@ export const scenarios: Scenario[] = [
     },
   },
   {
-    name: 'evict from a cache after a transaction',
+    name: 'change the size and expiry of a cache entry',
     setUp(stage) {
       const { store, table } = filled(stage);
-      return () => store.transaction(() => table.set('a', 'longer', { ttl: Number.POSITIVE_INFINITY }));
+      return () => store.transaction(() => table.set('a', 'shorter', { ttl: Number.POSITIVE_INFINITY }));
     },
   },
   {
