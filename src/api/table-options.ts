@@ -30,7 +30,7 @@ export type StoredOptions = TableOptions & Required<Pick<TableOptions, 'keys' | 
 
 export const MAX_NAME_BYTES = 255;
 
-const TTL: Rule = {
+export const TTL: Rule = {
   test: (value) => typeof value === 'number' && value > 0,
   expected: 'milliseconds above 0, or Infinity',
 };

@@ -96,6 +96,32 @@ describe('expiry', () => {
     expect([table.delete('a'), held(table).entries]).toEqual([false, 0]);
   });
 
+  test('operations that change a value keep its expiry, and start anew once it has passed', () => {
+    const table = memoryStore().table('t', { ttl: 100 });
+    table.increment('hits', 1, { ttl: 50 });
+    pass(20);
+    table.update('hits', (hits) => Number(hits) + 1);
+    table.rename('hits', 'moved');
+    expect([table.increment('moved'), table.ttl('moved')]).toEqual([3, 30]);
+    pass(30);
+    expect([table.first(), table.increment('moved'), table.ttl('moved')]).toEqual([undefined, 1, 100]);
+  });
+
+  test('the change feed decodes values, and shows expiry as a delete', async () => {
+    const store = directoryStore();
+    const table = store.table('t', { ttl: 100, compressAbove: 0 });
+    const feed = store.changes();
+    table.set('a', 'value');
+    vi.advanceTimersByTime(200);
+    vi.useRealTimers();
+    const commits = [(await feed.next()).value, (await feed.next()).value];
+    await feed.return?.();
+    expect(commits.map(({ changes }) => changes)).toMatchObject([
+      [{ table: 't', key: 'a', value: 'value' }],
+      [{ table: 't', key: 'a', type: 'delete' }],
+    ]);
+  });
+
   test('memory comes back unasked, and no timer outlives the last cache table', () => {
     const store = memoryStore();
     const table = store.table('t', { ttl: 100 });

@@ -3,8 +3,8 @@ import { kindOf } from '../../codec/refusals';
 import { ANYTHING, checkOptions, invalidArgument } from '../options';
 import type { Table } from '../table';
 import { KEEP_EXPIRY } from '../table-core';
+import { TTL } from '../table-options';
 import { inTransaction, put, wasFound } from './atomic';
-import { TTL } from './writes';
 
 export interface AppendOptions<V = unknown> {
   /** Goes between the old value and the new part. It is of their kind. */

@@ -6,8 +6,8 @@ import { TandemError } from '../../errors';
 import { ANYTHING, checkOptions, invalidArgument, show } from '../options';
 import type { Table } from '../table';
 import { KEEP_EXPIRY } from '../table-core';
+import { TTL } from '../table-options';
 import { inTransaction, put, wasFound } from './atomic';
-import { TTL } from './writes';
 
 type Amount = number | bigint;
 

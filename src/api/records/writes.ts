@@ -1,13 +1,9 @@
 // Conditional writes of one key.
 
-import { BOOLEAN, checkOptions, type Rule } from '../options';
+import { BOOLEAN, checkOptions } from '../options';
 import type { Table } from '../table';
+import { isCache, ttlOf, type WriteOptions } from '../table-options';
 import { allOrNothing, inTransaction, put, wasFound } from './atomic';
-
-export interface WriteOptions {
-  /** Milliseconds until the key expires, in a cache table. */
-  ttl?: number;
-}
 
 export interface RenameOptions {
   /** Whether a value under the new key gives way. Default true. */
@@ -16,19 +12,7 @@ export interface RenameOptions {
   copy?: boolean;
 }
 
-/** @internal */
-export const TTL: Rule = {
-  test: (value) => typeof value === 'number' && value > 0,
-  expected: 'milliseconds above 0, or Infinity',
-};
-const WRITE_RULES = { ttl: TTL };
 const RENAME_RULES = { overwrite: BOOLEAN, copy: BOOLEAN };
-
-/** @internal */
-export function ttlOf(options: WriteOptions | undefined): number | undefined {
-  checkOptions('write', options, WRITE_RULES);
-  return options?.ttl;
-}
 
 /** @internal */
 export function setIf<K, V>(
@@ -72,9 +56,10 @@ export function rename<K, V>(table: Table<K, V>, from: K, to: K, options: Rename
   return allOrNothing(table, () => {
     const value = table.get(from);
     if ((table.has(to) && !overwrite) || !wasFound(table, from, value)) return false;
+    const ttl = isCache(table.options) ? table.ttl(from) : undefined;
     // First, so that a key which is renamed to itself stays.
     if (!copy) table.delete(from);
-    put(table, to, value, undefined);
+    put(table, to, value, ttl);
     return true;
   });
 }
