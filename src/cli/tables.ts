@@ -48,7 +48,10 @@ export function readTable<Result>(
   return withStore(directory, { readOnly: true }, (store) => work(existingTable(store, name)));
 }
 
-function openForWriting(directory: string, { create = false, maxSize, timeout }: WritingOptions): Store {
+export function openForWriting(
+  directory: string,
+  { create = false, maxSize, timeout }: WritingOptions,
+): Store {
   try {
     return open(directory, { ...encryptionOptions(), create, maxSize, timeout });
   } catch (cause) {
