@@ -8,6 +8,7 @@ export type { Delivery } from './api/queues';
 export type { KeyRange, Range } from './api/range';
 export { ANY, REMOVE } from './api/records/markers';
 export type { Search } from './api/records/search';
+export type { Snapshot } from './api/snapshot';
 export type { Stats } from './api/stats';
 export type { Store } from './api/store';
 export type { Table } from './api/table';

@@ -9,6 +9,7 @@ import { nameOf, TableName } from '../table/catalog';
 import { listTables } from '../transaction/tables';
 import type { WaitOptions } from '../waiting/wait';
 import { resumeCaches } from './cache/caches';
+import { type ExclusiveOptions, runExclusive } from './exclusive';
 import { type ChangesOptions, followStore } from './feed';
 import type { Handle } from './handle';
 import { Transaction } from './manual-transaction';
@@ -16,6 +17,7 @@ import { openTable, removeTable } from './open-table';
 import { invalidArgument, show } from './options';
 import type { Queue, QueueOptions } from './queue';
 import { type Delivery, dropQueue, listQueues, openQueue, popAny } from './queues';
+import { Snapshot } from './snapshot';
 import { type Stats, statsOf } from './stats';
 import { Table } from './table';
 import { checkName, isInternalName, type TableOptions } from './table-options';
@@ -123,6 +125,16 @@ export class Store {
   /** Starts a transaction that the caller ends. Only the tables that it hands out join it. */
   begin(options?: TransactionOptions): Transaction {
     return new Transaction(this.handle, settingsFor(this.handle, options));
+  }
+
+  /** The store as it is now, for reading; or, with a token from `share`, as another snapshot sees it. */
+  snapshot(token?: string): Snapshot {
+    return new Snapshot(this.handle, token);
+  }
+
+  /** Runs `work` once, while no other thread or process can commit. It is no transaction: a throw undoes nothing. */
+  exclusive<Result>(work: () => Result, options?: ExclusiveOptions): Result {
+    return runExclusive(this.handle, work, options);
   }
 
   /** Resolves once everything committed so far is synced. */

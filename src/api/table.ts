@@ -14,6 +14,7 @@ import { type AppendOptions, append } from './records/append';
 import { deleteMany, deleteRange, getMany, type SetManyOptions, setMany } from './records/batches';
 import { compareAndSet, compareAndSetMany, type Expected } from './records/compare';
 import { type IncrementOptions, increment } from './records/increment';
+import { partitions } from './records/partitions';
 import { type Search, search } from './records/search';
 import { type Outcome, update, updateRange } from './records/update';
 import { type RenameOptions, rename, setIf, swap, take } from './records/writes';
@@ -137,6 +138,11 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
   /** The keys that meet all conditions, from one snapshot. It reads every key of the range. */
   search(query: Search<K>): K[] {
     return search(this, query);
+  }
+
+  /** At most `count` ranges of about equal size, which together cover every key. They can be posted to workers. */
+  partitions(count: number): KeyRange<K>[] {
+    return partitions(this, count);
   }
 
   /** Sets the key only if it is absent. Returns whether it did. */

@@ -7,12 +7,13 @@ export class View {
   readonly version: number;
   private readonly registry: Set<View>;
 
-  constructor(engine: Engine, registry: Set<View>) {
+  /** `pin` takes the place of opening the latest view. */
+  constructor(engine: Engine, registry: Set<View>, pin?: () => number) {
     this.engine = engine;
     this.registry = registry;
     registry.add(this);
     try {
-      this.version = engine.participant.pins.open();
+      this.version = pin ? pin() : engine.participant.pins.open();
     } catch (error) {
       registry.delete(this);
       throw error;

@@ -53,6 +53,8 @@ export enum Header {
   Priority = 67,
   PrioritySince = 68,
   PriorityUntil = 70,
+  /** Counts the views that were taken over from another participant. */
+  Adoptions = 76,
 
   /** The low 32 bits of the max commit version. Writing it publishes a commit. */
   Published = 98,

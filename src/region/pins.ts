@@ -1,18 +1,23 @@
-import { Slot, slotAt } from './layout';
+import { HEADER, Header, Slot, slotAt } from './layout';
 import type { Memory, Ref } from './memory';
 import type { Region } from './region';
 import { slotsInUse } from './slots';
 
 /** In `Slot.Pinned`: the pin's version is that of an open view, and not one left from an earlier view. */
 const EXACT_PIN = 2;
+/** A further bit there: the participant is taking over a view, and meanwhile nothing may be freed. */
+const ADOPTING = 4;
+
+/** The oldest view that a slot certainly has open, or Infinity. */
+export function exactPin(memory: Memory, slot: Ref): number {
+  const exact = (memory.load(slot, Slot.Pinned) & EXACT_PIN) !== 0;
+  return exact ? memory.getNumber(slot, Slot.PinnedVersion) : Number.POSITIVE_INFINITY;
+}
 
 /** The oldest view that is certainly open. All that it can see is still in memory. */
 export function oldestOpenView({ memory, slotCount }: Region): number {
   let oldest = Number.POSITIVE_INFINITY;
-  for (let index = 0; index < slotCount; index++) {
-    if (memory.load(slotAt(index), Slot.Pinned) !== EXACT_PIN) continue;
-    oldest = Math.min(oldest, memory.getNumber(slotAt(index), Slot.PinnedVersion));
-  }
+  for (let index = 0; index < slotCount; index++) oldest = Math.min(oldest, exactPin(memory, slotAt(index)));
   return oldest;
 }
 
@@ -63,6 +68,26 @@ export class Pins {
     return view;
   }
 
+  /**
+   * As `open`, for an older view that another participant has open. Returns false unless `isHeld` says that it
+   * still has. A scan of the pins that ends before the count rises has seen the other's pin, and one that starts
+   * later sees this one. One in between might miss both, so `horizon` makes it again.
+   */
+  adopt(view: number, isHeld: () => boolean): boolean {
+    const { memory, slot } = this;
+    if (this.count === this.views.length) this.grow();
+    memory.store(slot, Slot.Pinned, this.count > 0 ? EXACT_PIN | ADOPTING : ADOPTING);
+    memory.add(HEADER, Header.Adoptions, 1);
+    const held = isHeld();
+    if (held) {
+      this.views[this.count++] = view;
+      this.views.subarray(0, this.count).sort();
+      memory.setNumber(slot, Slot.PinnedVersion, this.views[0]);
+    }
+    memory.store(slot, Slot.Pinned, this.count > 0 ? EXACT_PIN : 0);
+    return held;
+  }
+
   close(view: number): void {
     if (this.count > 1) this.remove(view);
     else this.clear();
@@ -75,13 +100,22 @@ export class Pins {
 
   /** Garbage that was sealed before this call, below the result, is ripe. A `hold` of its own is left out. */
   horizon(): number {
+    for (;;) {
+      const adoptions = this.memory.load(HEADER, Header.Adoptions);
+      const horizon = this.lowestPin();
+      if (this.memory.load(HEADER, Header.Adoptions) === adoptions) return horizon;
+    }
+  }
+
+  private lowestPin(): number {
     const { memory } = this;
     let horizon = this.count > 0 ? this.views[0] : Number.POSITIVE_INFINITY;
     this.oldestSlot = this.count > 0 ? this.index : -1;
     for (let index = slotsInUse(this.region) - 1; index >= 0; index--) {
       const slot = slotAt(index);
-      if (index === this.index || memory.load(slot, Slot.Pinned) === 0) continue;
-      const version = memory.getNumber(slot, Slot.PinnedVersion);
+      const pinned = index === this.index ? 0 : memory.load(slot, Slot.Pinned);
+      if (pinned === 0) continue;
+      const version = pinned & ADOPTING ? 0 : memory.getNumber(slot, Slot.PinnedVersion);
       if (version >= horizon) continue;
       horizon = version;
       this.oldestSlot = index;

@@ -13,7 +13,7 @@ import { undoTo } from './rollback';
 
 /** One transaction's writes: each puts an uncommitted version on top of a key's chain. */
 export class Claims {
-  readonly owner: number;
+  owner: number;
   view = 0;
   /** Rises with each new key, so that the transaction's own scans know to look again. */
   insertions = 0;

@@ -81,6 +81,16 @@ export class Transaction {
     this.reads = new ReadSet(this.memory, engine.indexes.path);
   }
 
+  /** For reading at a view that the caller keeps open. It has no record in the slot, and is never ended. */
+  static reading(engine: Engine, view: number): Transaction {
+    const transaction = new Transaction(engine, 0);
+    transaction.log.length = 0;
+    transaction.claims.owner = NO_OWNER;
+    transaction.readOnly = true;
+    transaction.view = view;
+    return transaction;
+  }
+
   begin(settings: TransactionSettings, mode: Mode, ticket: number): void {
     this.failure = this.obstacle = this.onFailure = this.afterCommit = this.createdTables = undefined;
     this.commitVersion = 0;
@@ -225,7 +235,9 @@ export class Transaction {
   /** Before the first write, when waiting holds nobody up. An async transaction has waited already. */
   private awaitTurn(): boolean {
     const { participant, engine, mode } = this;
-    if (mode === Mode.Blocking && engine.priority.isTaken) engine.priority.giveWay(this.ticket, this.timeout);
+    // Within an exclusive section, the one with priority could not use it.
+    if (mode === Mode.Blocking && engine.priority.isTaken && participant.latches.holder(Latch.Exclusive) < 0)
+      engine.priority.giveWay(this.ticket, this.timeout);
     if (!participant.latches.seemsHeldByOther(Latch.Exclusive)) return true;
     if (mode === Mode.Manual) participant.latches.awaitRelease(Latch.Exclusive);
     else this.conflict(Obstacle.ofExclusiveSection(participant));
