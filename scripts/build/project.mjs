@@ -10,6 +10,7 @@ export const entryPoints = Object.entries({
   index: 'src/index.ts',
   interchange: 'src/interchange/index.ts',
   keyv: 'src/adapters/keyv.ts',
+  level: 'src/adapters/level.ts',
 });
 
 /** Replaces a file in one step, so that a program running beside the build never loads half of it. */

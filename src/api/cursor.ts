@@ -5,7 +5,7 @@ import { ALL_KEYS, type Bounds, successor } from '../table/scanner';
 import { invalidArgument, show } from './options';
 import { boundsOf, type KeyRange, overlap } from './range';
 import { entryAtEnd } from './range-iterator';
-import { consistently, inTransaction, put, wasFound } from './records/atomic';
+import { inTransaction, put } from './records/atomic';
 import type { Table } from './table';
 import { KEEP_EXPIRY } from './table-core';
 
@@ -70,12 +70,10 @@ export class Cursor<K = Key, V = unknown> {
 
   /** The entry as it is now, or `undefined` if its key is gone. */
   get(): [K, V] | undefined {
-    return this.onKey(undefined, (table, key) =>
-      consistently(table, () => {
-        const value = table.get(key);
-        return wasFound(table, key, value) ? [key, value as V] : undefined;
-      }),
-    );
+    return this.onKey(undefined, (table, key) => {
+      const value = table.get(key);
+      return value === undefined ? undefined : [key, value];
+    });
   }
 
   /** Replaces the value. Returns false, and writes nothing, if the key is gone. */

@@ -40,9 +40,9 @@ class Holdings {
   witness: Transaction | undefined = undefined;
   closed = false;
 
-  constructor(view: View) {
+  constructor(view: View, time: number) {
     this.view = view;
-    this.reader = EngineTransaction.reading(view.engine, view.version);
+    this.reader = EngineTransaction.reading(view.engine, view.version, time);
   }
 
   close(): void {
@@ -67,8 +67,9 @@ export class Snapshot {
   constructor(handle: Handle, token: string | undefined) {
     requireHeadroom();
     this.handle = handle;
-    this.holdings = new Holdings(token === undefined ? handle.openView() : adoptView(handle, token));
-    this.version = this.holdings.view.version;
+    const view = token === undefined ? handle.openView() : adoptView(handle, token);
+    this.holdings = new Holdings(view, parseToken(token)?.time ?? Date.now());
+    this.version = view.version;
     dropped.register(this, this.holdings, this.holdings);
   }
 
@@ -84,7 +85,7 @@ export class Snapshot {
     const { handle, holdings } = this;
     this.joined(false);
     holdings.witness ??= new Transaction(handle, { ...handle.settings, readOnly: true });
-    this.token ??= vouchFor(holdings.witness.joined(), this.version);
+    this.token ??= vouchFor(holdings.witness.joined(), this.version, holdings.reader.startedAt);
     return this.token;
   }
 

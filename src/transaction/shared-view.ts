@@ -18,29 +18,33 @@ import type { Transaction } from './transaction';
 export interface Voucher {
   readonly owner: number;
   readonly version: number;
+  /** The moment by which keys expire, so that all who share the view see the same ones. */
+  readonly time: number;
   readonly salt: number;
 }
 
-const TOKEN = /^tandem-snapshot:(\d{1,6}):(\d{1,16}):(\d{1,16})$/;
+const TOKEN = /^tandem-snapshot:(\d{1,6}):(\d{1,16}):(\d{1,16}):(\d{1,16})$/;
 
-function sealOf(region: Region, { owner, version, salt }: Voucher): number {
+function sealOf(region: Region, { owner, version, time, salt }: Voucher): number {
   const text = new ByteBuffer();
-  text.assign(Buffer.from(`${owner}:${version}:${salt}`));
+  text.assign(Buffer.from(`${owner}:${version}:${time}:${salt}`));
   return hashKey(text, region.seed);
 }
 
 /** Returns the token. The transaction must stay idle, and must end before the view does. */
-export function vouchFor({ participant, claims }: Transaction, version: number): string {
+export function vouchFor({ participant, claims }: Transaction, version: number, time: number): string {
   const { memory, region } = participant;
-  const voucher = { owner: claims.owner, version, salt: Math.floor(Math.random() * 2 ** 48) };
+  const voucher = { owner: claims.owner, version, time, salt: Math.floor(Math.random() * 2 ** 48) };
   const { slot, field } = serialOf(voucher.owner);
   memory.store(slot, field, sealOf(region, voucher));
-  return `tandem-snapshot:${voucher.owner}:${version}:${voucher.salt}`;
+  return `tandem-snapshot:${voucher.owner}:${version}:${time}:${voucher.salt}`;
 }
 
 export function parseToken(token: unknown): Voucher | undefined {
   const match = typeof token === 'string' ? TOKEN.exec(token) : null;
-  return match ? { owner: Number(match[1]), version: Number(match[2]), salt: Number(match[3]) } : undefined;
+  if (match === null) return undefined;
+  const [owner, version, time, salt] = match.slice(1).map(Number);
+  return { owner, version, time, salt };
 }
 
 /** Whether the owner holds the view at this moment. */

@@ -82,12 +82,13 @@ export class Transaction {
   }
 
   /** For reading at a view that the caller keeps open. It has no record in the slot, and is never ended. */
-  static reading(engine: Engine, view: number): Transaction {
+  static reading(engine: Engine, view: number, time: number): Transaction {
     const transaction = new Transaction(engine, 0);
     transaction.log.length = 0;
     transaction.claims.owner = NO_OWNER;
     transaction.readOnly = true;
     transaction.view = view;
+    transaction.startedAt = time;
     return transaction;
   }
 

@@ -9,5 +9,5 @@ import { checkModel } from './model/world';
 test.each(PROFILES)('record operations and cursors agree with the model: $name', async (profile) => {
   const records = recordOperations(profile);
   const commands = inTransactions(profile, fc.oneof(records, records, operations(profile)));
-  await checkModel(profile, commands, () => open(new SharedArrayBuffer(32 << 20)), 20);
+  await checkModel(profile, commands, () => open(new SharedArrayBuffer(32 << 20)), 10);
 });

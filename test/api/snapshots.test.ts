@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import type { Store } from '../../src';
 import { Slot, slotAt } from '../../src/region/layout';
 import { parseToken, vouchFor } from '../../src/transaction/shared-view';
@@ -75,23 +75,37 @@ describe('a snapshot', () => {
     fill(store, 'b');
     const snapshot = store.snapshot();
     const token = snapshot.share();
-    const { owner, version, salt } = parseToken(token) ?? expect.fail();
+    const { owner, version, time, salt } = parseToken(token) ?? expect.fail();
     for (const bad of ['', 'x', null, 5, {}])
       expect(() => store.snapshot(bad as string)).toThrow(failure('INVALID_ARGUMENT', /share/));
     for (const fields of [
-      [owner, older.version, salt],
-      [owner, version + 1, salt],
-      [owner, version, 1],
-      [999_999, version, salt],
+      [owner, older.version, time, salt],
+      [owner, version + 1, time, salt],
+      [owner, version, time, 1],
+      [999_999, version, time, salt],
     ])
       expect(() => store.snapshot(`tandem-snapshot:${fields.join(':')}`)).toThrow(failure('NOT_FOUND'));
     expect(() => memoryStore().snapshot(token)).toThrow(failure('NOT_FOUND'));
     // A true seal, for a version that nobody holds.
     const witness = store.begin();
-    expect(() => store.snapshot(vouchFor(witness.joined(), older.version - 1))).toThrow(failure('NOT_FOUND'));
+    expect(() => store.snapshot(vouchFor(witness.joined(), older.version - 1, time))).toThrow(
+      failure('NOT_FOUND'),
+    );
     expect(store.snapshot(token).version).toBe(version);
     snapshot.close();
     expect(() => store.snapshot(token)).toThrow(failure('NOT_FOUND'));
+  });
+
+  test('shows the same keys of a cache table to all who open it, however late', () => {
+    const store = memoryStore();
+    store.table('t', { ttl: 3_600_000 }).set('k', 1);
+    const token = store.snapshot().share();
+    const clock = vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 7_200_000);
+    onTestFinished(() => clock.mockRestore());
+    expect([store.snapshot(token).table('t').get('k'), store.snapshot().table('t').get('k')]).toEqual([
+      1,
+      undefined,
+    ]);
   });
 
   test("that changes hands during a collector's scan is not missed", () => {

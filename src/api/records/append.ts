@@ -4,7 +4,7 @@ import { ANYTHING, checkOptions, invalidArgument } from '../options';
 import type { Table } from '../table';
 import { KEEP_EXPIRY } from '../table-core';
 import { TTL } from '../table-options';
-import { inTransaction, put, wasFound } from './atomic';
+import { inTransaction, put } from './atomic';
 
 export interface AppendOptions<V = unknown> {
   /** Goes between the old value and the new part. It is of their kind. */
@@ -36,7 +36,7 @@ export function append<K, V>(table: Table<K, V>, key: K, part: V, options: Appen
   const tail = join(delimiter === undefined ? [part] : [delimiter, part]);
   return inTransaction(table, () => {
     const old = table.get(key);
-    const found = wasFound(table, key, old);
+    const found = old !== undefined;
     const value = found ? join([old, tail]) : part;
     put(table, key, value, found ? KEEP_EXPIRY : ttl);
     return value as V;

@@ -48,11 +48,6 @@ export function put<K, V>(
   valueBytes.trim();
 }
 
-/** @internal Whether `get` found the key: `undefined` can also be a value. */
-export function wasFound<K, V>(table: Table<K, V>, key: K, value: V | undefined): boolean {
-  return value !== undefined || table.has(key);
-}
-
 /** @internal Reads an iterable out before the transaction starts, since that may run more than once. */
 export function listOf<Item>(what: string, items: Iterable<Item>): Item[] {
   if (

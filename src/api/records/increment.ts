@@ -7,7 +7,7 @@ import { ANYTHING, checkOptions, invalidArgument, show } from '../options';
 import type { Table } from '../table';
 import { KEEP_EXPIRY } from '../table-core';
 import { TTL } from '../table-options';
-import { inTransaction, put, wasFound } from './atomic';
+import { inTransaction, put } from './atomic';
 
 type Amount = number | bigint;
 
@@ -92,7 +92,7 @@ export function increment<K, V>(
   const encoding = table.options.values;
   return inTransaction(table, () => {
     const old = table.get(key);
-    const found = wasFound(table, key, old);
+    const found = old !== undefined;
     const sum = add(found ? counterIn(old, encoding) : initial, by);
     // A bigint stays one, whatever is added to it.
     const kept = typeof (found ? old : initial) === 'bigint' ? whole(sum) : sum;

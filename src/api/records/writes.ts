@@ -3,7 +3,7 @@
 import { BOOLEAN, checkOptions } from '../options';
 import type { Table } from '../table';
 import { isCache, ttlOf, type WriteOptions } from '../table-options';
-import { allOrNothing, inTransaction, put, wasFound } from './atomic';
+import { allOrNothing, inTransaction, put } from './atomic';
 
 export interface RenameOptions {
   /** Whether a value under the new key gives way. Default true. */
@@ -55,7 +55,7 @@ export function rename<K, V>(table: Table<K, V>, from: K, to: K, options: Rename
   const { overwrite = true, copy = false } = options;
   return allOrNothing(table, () => {
     const value = table.get(from);
-    if ((table.has(to) && !overwrite) || !wasFound(table, from, value)) return false;
+    if ((table.has(to) && !overwrite) || value === undefined) return false;
     const ttl = isCache(table.options) ? table.ttl(from) : undefined;
     // First, so that a key which is renamed to itself stays.
     if (!copy) table.delete(from);

@@ -4,6 +4,7 @@ import { caches } from './caches';
 import { largeValues } from './large-values';
 import { loneWrites } from './lone-writes';
 import { queues } from './queues';
+import { records } from './records';
 import { savepoints } from './savepoints';
 import { tables } from './tables';
 import { transfers } from './transfers';
@@ -18,4 +19,5 @@ export const WORKLOADS: Workload[] = [
   tables,
   caches,
   queues,
+  records,
 ];
