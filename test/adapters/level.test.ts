@@ -11,7 +11,7 @@ test("passes abstract-level's own suite, with both kinds of snapshot and seek", 
   const report = await peer.call<{ assertions: number; names: string[] }>('suite', scratchDirectory());
   expect(report).toMatchObject({ failures: [], problems: [] });
   expect(report.assertions).toBeGreaterThan(4000);
-  for (const topic of [/explicit snapshot/, /after snapshotting/, /seek/])
+  for (const topic of [/after closing snapshot/, /after snapshotting/, /seek/])
     expect(report.names.join('\n')).toMatch(topic);
 });
 

@@ -185,3 +185,27 @@ export function recordOperations(profile: Profile): fc.Arbitrary<Command> {
     }),
   );
 }
+
+/** A snapshot that changes hands now, and is scanned by its partitions after all other commands. */
+export const sharedSnapshot = fc.integer({ min: 1, max: 5 }).map((parts) =>
+  command('snapshot', [parts], (world) => {
+    const expected = world.copy();
+    const original = world.store.snapshot();
+    const snapshot = world.store.snapshot(original.share());
+    original.close();
+    world.endings.push(() => {
+      for (const name of TABLE_NAMES) {
+        const table = snapshot.table(name);
+        const entries = table.partitions(parts).flatMap((range) => [...table.range(range)]);
+        deepStrictEqual([entries, table.count()], [expected[name], expected[name].length]);
+      }
+      snapshot.close();
+    });
+  }),
+);
+
+export function exclusively(operation: fc.Arbitrary<Command>): fc.Arbitrary<Command> {
+  return operation.map((step) =>
+    command('exclusive', [step], (world) => world.store.exclusive(() => step.run(world))),
+  );
+}
