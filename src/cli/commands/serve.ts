@@ -4,10 +4,11 @@ import { byteSize, wholeNumber } from '../arguments';
 import { printResult } from '../output';
 import { addCommand, UsageError } from '../program';
 import { openForWriting, timeoutOption, type WritingOptions } from '../tables';
+import { httpProtocol } from './serve-http';
 import type { ListenerFactory, Protocol, ServeOptions } from './serve-protocol';
 
 // One line for each protocol.
-const PROTOCOLS: Protocol[] = [];
+const PROTOCOLS: Protocol[] = [httpProtocol];
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 

@@ -1,0 +1,73 @@
+// A message is leased while it is written to a client, so neither a failed write nor a kill loses it.
+
+import { hasCode } from '../../errors';
+import type { Job, Queue } from '../../index';
+import { toBody } from './messages';
+import type { Commit } from './patience';
+
+/** The server ends each lease itself, or dies, so the deadline is never meant to pass. */
+export const LEASE = 2 ** 31 - 1;
+const BATCH_BYTES = 2 ** 20;
+
+type Claim = Pick<Job, 'value' | 'ack' | 'release'>;
+
+export interface Held {
+  queue: string;
+  body: Buffer;
+  claim: Claim;
+}
+
+export function hold(queue: Queue, claim: Claim): Held {
+  return { queue: queue.name, body: toBody(claim.value), claim };
+}
+
+function lease(queue: Queue): Claim | undefined {
+  return queue.lease(LEASE);
+}
+
+/** A full store refuses leases, and only consuming makes room. */
+function pop(queue: Queue): Claim | undefined {
+  const value = queue.pop();
+  return value === undefined ? undefined : { value, ack: () => {}, release: () => queue.push(value) };
+}
+
+function takeBy(claimFrom: typeof lease, queues: readonly Queue[], limit: number): Held[] {
+  const taken: Held[] = [];
+  let bytes = 0;
+  for (const queue of queues) {
+    while (taken.length < limit && bytes < BATCH_BYTES) {
+      const claim = claimFrom(queue);
+      if (claim === undefined) break;
+      const held = hold(queue, claim);
+      taken.push(held);
+      bytes += held.body.length;
+    }
+  }
+  return taken;
+}
+
+export class Custody {
+  constructor(private readonly commit: Commit) {}
+
+  /** Up to `limit` messages that are there now, from the queues in their order. */
+  async take(queues: readonly Queue[], limit: number): Promise<Held[]> {
+    try {
+      return await this.commit(() => takeBy(lease, queues, limit));
+    } catch (error) {
+      if (!hasCode(error, 'FULL')) throw error;
+      return this.commit(() => takeBy(pop, queues, limit));
+    }
+  }
+
+  /** Removes the messages if they were sent, and else gives them back. */
+  async settle(messages: readonly Held[], sent: boolean): Promise<void> {
+    try {
+      await this.commit(() => {
+        for (const { claim } of messages) sent ? claim.ack() : claim.release();
+      });
+    } catch (error) {
+      // Their queue was dropped meanwhile.
+      if (!hasCode(error, 'LEASE_LOST')) throw error;
+    }
+  }
+}
