@@ -177,12 +177,22 @@ describe('an exclusive section', () => {
     const stage = new Stage(1);
     const [store, other] = [stage.open(), stage.open()];
     const table = other.table('t');
-    const overflow = (): number => store.exclusive(overflow) + 1;
+    const overflow = (): number => overflow() + 1;
     store.exclusive(() => {
       expect(store.exclusive(() => 7)).toBe(7);
       expect(() => table.set('k', 0)).toThrow(failure('TIMEOUT'));
     });
-    expect(overflow).toThrow(RangeError);
+    expect(() => store.exclusive(overflow)).toThrow(RangeError);
+    // From the end of the stack upwards, until a section has room.
+    const fromTheBrink = (depth = 0): unknown => {
+      try {
+        return fromTheBrink(depth + 1);
+      } catch (error) {
+        if (depth % 32 !== 0) throw error;
+        return store.exclusive(() => store.table('t').increment('n'));
+      }
+    };
+    expect(fromTheBrink()).toBe(table.get('n'));
     expect(() => store.exclusive(async () => 1)).toThrow(failure('INVALID_ARGUMENT', /async/));
     expect(() => store.exclusive(() => Promise.resolve())).toThrow(failure('INVALID_ARGUMENT', /promise/));
     expect(() => store.transaction(() => store.exclusive(() => 1))).toThrow(
