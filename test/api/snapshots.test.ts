@@ -180,7 +180,7 @@ describe('an exclusive section', () => {
     const overflow = (): number => overflow() + 1;
     store.exclusive(() => {
       expect(store.exclusive(() => 7)).toBe(7);
-      expect(() => table.set('k', 0)).toThrow(failure('TIMEOUT'));
+      expect(() => other.transaction(() => table.set('k', 0), { timeout: 1 })).toThrow(failure('TIMEOUT'));
     });
     expect(() => store.exclusive(overflow)).toThrow(RangeError);
     // From the end of the stack upwards, until a section has room.
