@@ -9,16 +9,18 @@ import {
   unlockStoreFiles,
   writeManifest,
 } from '../log/manifest';
-import { Ring } from '../log/ring';
+import { Ring, SALT_FIELD } from '../log/ring';
 import { coldStart, startEmpty } from '../recovery/cold-start';
 import { privateRegion } from '../recovery/restore';
 import { Session } from '../recovery/session';
 import { StoreLog } from '../recovery/store-log';
+import { HEADER } from '../region/layout';
 import type { SimulatedDisk } from './simulated-disk';
 
 /** Its ring is 64 KiB, so that little data wraps it and spills. */
 const REGION_BYTES = 2 ** 20;
 const SEGMENT_BYTES = 24 << 10;
+const SALT = 1;
 export const PATIENCE = 60_000;
 
 export class Machine {
@@ -30,11 +32,13 @@ export class Machine {
   constructor(disk: SimulatedDisk, isSealed: boolean, oldRing?: Buffer) {
     const secret = isSealed ? Buffer.alloc(32, 1) : undefined;
     const region = privateRegion(REGION_BYTES);
+    region.memory.set(HEADER, SALT_FIELD, SALT);
     const manifest = readManifest(disk);
     const store: StoreFiles = manifest
       ? unlockStoreFiles(disk, manifest, secret)
       : newStoreFiles(disk, { logged: true, secret, compression: isSealed ? 'deflate' : 'none' });
-    if (manifest) coldStart(region, { store, spillFiles: disk, oldRing });
+    if (manifest)
+      coldStart(region, { store, spillFiles: disk, oldRing: oldRing && { bytes: oldRing, salt: SALT } });
     else {
       writeManifest(disk, store.manifest);
       startEmpty(region);

@@ -45,7 +45,7 @@ export class RingReader {
     const commits: EncodedCommit[] = [];
     let at = 0;
     // The checksums hold where a processor reorders the copy and the second look at the head.
-    for (; isIntactRecord(words, at / 4); at += words[at / 4]) {
+    for (; isIntactRecord(words, at / 4, this.ring.salt); at += words[at / 4]) {
       const version = bytes.readDoubleLE(at + RecordField.Version);
       const operations = bytes.subarray(at + RecordField.Operations, at + words[at / 4]);
       if (version !== first + commits.length || operations[0] === Operation.Spill) break;

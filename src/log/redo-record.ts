@@ -46,10 +46,11 @@ function sumHeader(words: Int32Array, start: number, operationsSum: number): num
 }
 
 /** Whether a whole record with a matching checksum starts at word `start`. */
-export function isIntactRecord(words: Int32Array, start: number): boolean {
+export function isIntactRecord(words: Int32Array, start: number, salt: number): boolean {
   const length = words[start];
   if (!(length >= RecordField.Operations) || length & 3 || start + length / 4 > words.length) return false;
-  return words[start + 1] === sumHeader(words, start, sumOperations(words, start, start + length / 4));
+  const sum = sumHeader(words, start, sumOperations(words, start, start + length / 4));
+  return words[start + 1] === (sum ^ salt);
 }
 
 /** Builds one record, or one batch of operations, in private memory. */
@@ -107,10 +108,10 @@ export class RedoWriter {
     this.operationsSum = sumOperations(this.words, 0, this.size);
   }
 
-  seal(version: number, time: number): void {
+  seal(version: number, time: number, salt = 0): void {
     this.numbers[RecordField.Version / 8] = version;
     this.numbers[RecordField.Time / 8] = time;
-    this.words[RecordField.Checksum / 4] = sumHeader(this.words, 0, this.operationsSum);
+    this.words[RecordField.Checksum / 4] = sumHeader(this.words, 0, this.operationsSum) ^ salt;
   }
 
   private appendBytes(source: Uint8Array): void {

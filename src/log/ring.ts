@@ -2,6 +2,9 @@ import { HEADER, Header, Size } from '../region/layout';
 import { type Memory, type Ref, UNIT_BYTES } from '../region/memory';
 import { RecordField, type RedoWriter } from './redo-record';
 
+/** The word of the region's id that salts the checksums, so that no stored value passes for a record. */
+export const SALT_FIELD: number = Header.StoreId + 3;
+
 /**
  * The redo records of the latest commits, one for each version, in order. Positions count bytes since the
  * region was made, and a record may wrap around the end.
@@ -15,6 +18,7 @@ import { RecordField, type RedoWriter } from './redo-record';
 export class Ring {
   readonly bytes: number;
   readonly start: Ref;
+  readonly salt: number;
   private readonly memory: Memory;
   private readonly mask: number;
   private readonly markShift: number;
@@ -25,6 +29,7 @@ export class Ring {
     this.memory = memory;
     this.start = memory.get(HEADER, Header.Ring);
     this.bytes = memory.get(HEADER, Header.RingBytes);
+    this.salt = memory.get(HEADER, SALT_FIELD);
     this.mask = this.bytes - 1;
     this.markShift = 31 - Math.clz32(this.bytes / Size.RingMarks);
   }

@@ -4,6 +4,7 @@ import { readdirSync, rmdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { TandemError } from '../errors';
 import { isLogFileName } from '../log/file-names';
+import { markSynced } from '../log/log-sync';
 import { copyStoreFiles, newStoreFiles, type StoreFiles, writeManifest } from '../log/manifest';
 import type { Steps } from '../log/steps';
 import { diskFileSystem, ioError } from '../os/file-system';
@@ -57,6 +58,8 @@ export function* writeBackup(
       ? copyStoreFiles(files, source, settings)
       : newStoreFiles(files, { logged: true, settings });
     const checkpoint = yield* writeSnapshot(engine, store, onProgress);
+    // Without the mark, a copy that lost its checkpoint would open as an empty store.
+    markSynced(store, checkpoint?.end ?? 0);
     writeManifest(files, store.manifest);
     isDone = true;
     return checkpoint && { version: checkpoint.end, bytes: checkpoint.bytes };

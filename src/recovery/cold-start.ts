@@ -9,13 +9,13 @@ import { replay, resumeLog } from '../log/replay';
 import { closing, type FileSystem } from '../os/file-system';
 import type { Region } from '../region/region';
 import { Loader } from './loader';
-import { redoRemains } from './ring-remains';
+import { type OldRing, redoRemains } from './ring-remains';
 
 export interface ColdStart {
   store: StoreFiles;
   spillFiles: FileSystem;
   /** The ring of the region that the manifest names, if it is still there. */
-  oldRing?: Buffer;
+  oldRing?: OldRing;
   onProgress?(): void;
 }
 

@@ -53,11 +53,12 @@ export function openDirectory(path: string, options: AttachOptions): Session {
   return session;
 }
 
-/** Returns undefined if the store has a janitor already. */
-export function attachJanitor({ path, key, timeout }: JanitorOrders): Session | undefined {
+/** Returns undefined if the store has a janitor already, or is gone. */
+export function attachJanitor({ path, lockIdentity, key, timeout }: JanitorOrders): Session | undefined {
   const options = { timeout, create: false };
   return withHome(Directory.open(path), options, (home) => {
-    if (home.lock.becomeJanitor()) return attach(home, options, { key: key && Buffer.from(key) }).session;
+    if (home.lock.file.identity === lockIdentity && home.lock.becomeJanitor())
+      return attach(home, options, { key: key && Buffer.from(key) }).session;
     home.close();
     return undefined;
   });
@@ -125,6 +126,7 @@ function attach(
       if (janitor || !store.manifest.logged) return log;
       const orders = () => ({
         path: directory.path('.'),
+        lockIdentity: lock.file.identity,
         key: store.key && new Uint8Array(store.key),
         timeout,
       });
@@ -161,7 +163,11 @@ function enter(home: StoreDirectory, options: AttachOptions): { file: MappedFile
     presence.identity = lock.takeIdentity(memory);
     return { file, region };
   } catch (error) {
-    file.close();
+    try {
+      if (!home.store.manifest.logged && lock.isAlone()) markClean(file);
+    } finally {
+      file.close();
+    }
     throw error;
   }
 }
@@ -192,6 +198,12 @@ function applyOptions(
   new LogState(memory).keepFor = Number(home.store.manifest.settings.keepLog ?? 0);
 }
 
+function markClean(file: MappedFile): void {
+  file.sync();
+  new Memory(file.buffer).store(HEADER, Header.Clean, 1);
+  file.sync();
+}
+
 /** The last to leave saves a region that has no log, and removes the plain data of an encrypted store. */
 function leave(home: StoreDirectory, file: MappedFile, region: Region, timeout: number): void {
   const { lock, store } = home;
@@ -206,9 +218,7 @@ function leave(home: StoreDirectory, file: MappedFile, region: Region, timeout: 
         if (new LogState(region.memory).synced === region.published()) home.removeRegion();
         return;
       }
-      file.sync();
-      region.memory.store(HEADER, Header.Clean, 1);
-      file.sync();
+      markClean(file);
     });
   } catch (error) {
     // Another is opening the store, so this was not the last.

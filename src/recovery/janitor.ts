@@ -16,6 +16,8 @@ export enum Duty {
 export interface JanitorOrders {
   /** The parent's way to the directory, good while the duty is `Working` or `Dismissed`. */
   path: string;
+  /** Tells the parent's store from one that has taken its place. */
+  lockIdentity: string;
   key: Uint8Array | undefined;
   timeout: number;
   duty: Int32Array;

@@ -111,6 +111,7 @@ function adopt(
         'Back it up with the release that wrote it, and open the backup.',
     );
   }
+  if (header.ringOffset + header.ringBytes > header.fileBytes) throw unusable(home, 'is cut short');
   const file = map(home, REGION, maxSize);
   let isKept = false;
   try {

@@ -1,9 +1,11 @@
 // What a region's file says of itself. It is read with plain reads, since a mapping of a short file would fault.
 
 import type { Manifest } from '../log/manifest';
+import { SALT_FIELD } from '../log/ring';
 import { closing, type FileSystem } from '../os/file-system';
 import { HEADER, Header, MAGIC, Size } from '../region/layout';
 import { type Memory, UNIT_BYTES } from '../region/memory';
+import type { OldRing } from './ring-remains';
 
 export const REGION = 'region';
 export const REGION_DRAFT = 'region.new';
@@ -17,6 +19,7 @@ export interface RegionHeader {
   origin: string;
   ringOffset: number;
   ringBytes: number;
+  ringSalt: number;
   fileBytes: number;
 }
 
@@ -32,23 +35,26 @@ export function readRegionHeader(files: FileSystem, manifest: Manifest): RegionH
   const ringOffset = words[Header.Ring] * UNIT_BYTES;
   const ringBytes = words[Header.RingBytes];
   const hasRing = ringOffset > 0 && ringBytes > 0 && ringBytes <= MAX_RING_BYTES && ringBytes % 4 === 0;
-  if (!hasRing || ringOffset + ringBytes > fileBytes) return undefined;
+  const isClean = words[Header.Clean] === 1;
+  // A clean region is the only copy of its data, so one that is cut short must be reported, not replaced.
+  if (!hasRing || (ringOffset + ringBytes > fileBytes && !isClean)) return undefined;
   return {
     layout: words[Header.LayoutVersion],
-    isClean: words[Header.Clean] === 1,
+    isClean,
     origin: bytes.toString('latin1', Header.Origin * 4).split('\0')[0],
     ringOffset,
     ringBytes,
+    ringSalt: words[SALT_FIELD],
     fileBytes,
   };
 }
 
-export function readRing(files: FileSystem, header: RegionHeader | undefined): Buffer | undefined {
+export function readRing(files: FileSystem, header: RegionHeader | undefined): OldRing | undefined {
   const file = header && files.open(REGION, 'read');
   if (!header || !file) return undefined;
   const ring = Buffer.alloc(header.ringBytes);
   closing(file, () => file.read(ring, header.ringOffset));
-  return ring;
+  return { bytes: ring, salt: header.ringSalt };
 }
 
 function writeBytes(

@@ -8,6 +8,11 @@ import type { Sink } from '../log/replay';
 import { readSpill } from '../log/spill';
 import type { FileSystem } from '../os/file-system';
 
+export interface OldRing {
+  bytes: Buffer;
+  salt: number;
+}
+
 export interface Remains {
   /** Whole records, as the log takes them. */
   records: Buffer;
@@ -17,7 +22,7 @@ export interface Remains {
 
 /** Feeds the commits after `reached` to `sink`. */
 export function redoRemains(
-  ring: Buffer,
+  { bytes: ring, salt }: OldRing,
   spillFiles: FileSystem,
   reached: { version: number; time: number },
   sink: Sink,
@@ -30,7 +35,7 @@ export function redoRemains(
   const holds = (at: number, wanted: number): boolean =>
     at + RecordField.Operations <= bytes.length &&
     bytes.readDoubleLE(at + RecordField.Version) === wanted &&
-    isIntactRecord(words, at / 4);
+    isIntactRecord(words, at / 4, salt);
   let { version, time } = reached;
   let start = 0;
   while (start < ring.length && !holds(start, version + 1)) start += 4;

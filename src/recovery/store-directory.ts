@@ -97,7 +97,7 @@ export class StoreDirectory {
     const path = (file: string): string => directory.path(file);
     const manifest = readManifest(diskFileSystem(path)) ?? this.vet(diskFileSystem(path), options);
     this.mode = Number(manifest?.settings.mode ?? options.mode ?? DEFAULT_MODE);
-    this.files = diskFileSystem(path, this.mode);
+    this.files = diskFileSystem((file) => this.pathIn(directory, file), this.mode);
     this.lock = new StoreLock(path(LOCK), this.mode);
   }
 
@@ -123,7 +123,7 @@ export class StoreDirectory {
   }
 
   regionPath(file: string): string {
-    return this.regionDirectory.path(file);
+    return this.pathIn(this.regionDirectory, file);
   }
 
   /** For a region in a folder of its own. */
@@ -136,6 +136,12 @@ export class StoreDirectory {
     this.lock.file.close();
     this.regionDirectory.close();
     this.directory.close();
+  }
+
+  /** A directory that was emptied may hold another store by now, so it counts as deleted. */
+  private pathIn(directory: Directory, file: string): string {
+    if (!this.lock.file.isDeleted()) return directory.path(file);
+    throw Object.assign(new Error(`The store in ${this.name} was deleted.`), { code: 'ENOENT' });
   }
 
   /** Refuses to make a store among files that it would overwrite. Another may be making one right now. */

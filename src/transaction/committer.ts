@@ -50,7 +50,7 @@ export class Committer {
     const version = latest + 1;
     const time = Math.max(now, memory.getNumber(HEADER, Header.LatestTime));
     memory.setNumber(HEADER, Header.LatestTime, time);
-    redo.record.seal(version, time);
+    redo.record.seal(version, time, ring.salt);
     const ringEnd = ring.stage(redo.record);
 
     // 4. The commit point.

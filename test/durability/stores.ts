@@ -26,6 +26,12 @@ export function withoutRegion(path: string, options?: StoreOptions) {
   return opened(copy, options);
 }
 
+export function copyOf(path: string) {
+  const copy = scratchDirectory();
+  cpSync(path, copy, { recursive: true });
+  return copy;
+}
+
 export function loseRegion(path: string) {
   rmSync(join(path, 'region'));
 }

@@ -32,7 +32,7 @@ function recordAt(store: Store, position: number): { version: number; length: nu
   if (length < RecordField.Operations || length > ring.bytes) return undefined;
   const words = new Int32Array(length >> 2);
   for (let i = 0; i < words.length; i++) words[i] = memory.get(ring.start, ring.fieldAt(position + i * 4));
-  if (!isIntactRecord(words, 0)) return undefined;
+  if (!isIntactRecord(words, 0, ring.salt)) return undefined;
   return { version: new Float64Array(words.buffer, RecordField.Version, 1)[0], length };
 }
 
