@@ -1,9 +1,19 @@
 import type { Scenario } from '../scenario';
 import { coldStart } from './cold-start';
+import { httpPublish, httpSubscribers } from './http';
 import { idleCpu } from './idle-cpu';
 import { memory } from './memory';
 import { openTime } from './open-time';
 import { queueScenario } from './queue';
 import { wakeUp } from './wake-up';
 
-export const SCENARIOS: Scenario[] = [memory, openTime, idleCpu, coldStart, wakeUp, queueScenario([])];
+export const SCENARIOS: Scenario[] = [
+  memory,
+  openTime,
+  idleCpu,
+  coldStart,
+  wakeUp,
+  queueScenario([]),
+  httpPublish,
+  httpSubscribers,
+];
