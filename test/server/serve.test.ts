@@ -95,9 +95,15 @@ test("Burlesque's flags work, and SIGTERM lets a publish finish", async () => {
   expect(store.queue('q').popMany().map(String)).toEqual(['late']);
 });
 
-test('SIGKILL under load loses no message that got OK, and a second server carries on', async () => {
+test('wakes cross processes, and SIGKILL under load loses no message that got OK', async () => {
   const store = directoryStore();
   const [doomed, survivor] = [await started(store.directory, '--http', '0'), await served({}, store)];
+  const woken = [doomed.call('/subscribe?queues=out'), store.queue('in').popAsync()];
+  await doomed.waiting('out', 1);
+  store.queue('out').push('from here');
+  await doomed.call('/publish?queue=in&msg=from+there');
+  expect([(await woken[0]).text, String(await woken[1])]).toEqual(['from here', 'from there']);
+
   const agent = new Agent({ keepAlive: true });
   const [confirmed, received] = [[], []];
   const repeat = async (step) => {

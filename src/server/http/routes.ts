@@ -23,6 +23,7 @@ const REPORTS = new Map<string, Report>([
   ['/dashboard', () => ['text/html; charset=utf8', '']],
 ]);
 
+const MAX_FORM_BYTES = 2 ** 20;
 const FORM_METHODS = ['POST', 'PUT', 'PATCH'];
 const FORM_TYPE = /^application\/x-www-form-urlencoded\b/i;
 
@@ -76,6 +77,8 @@ export class Routes implements Sources {
         const isForm =
           FORM_METHODS.includes(request.method as string) &&
           FORM_TYPE.test(request.headers['content-type'] ?? '');
+        if (isForm && body.length > MAX_FORM_BYTES)
+          return refuse(response, new Refusal(413, `A form may have ${MAX_FORM_BYTES} bytes.`));
         const parameters = isForm ? `${body.toString('latin1')}&${query}` : query;
         const answer = (): void => this.unfinished.add(this.answer(path, parameters, response));
         // A pipelined request takes nothing until its reply can be sent.

@@ -96,14 +96,14 @@ test('HEAD, a subscriber that left, and half a publish change nothing', async ()
 });
 
 test.each(['subscribe', 'flush'])('a message that /%s could not send is first again', async (route) => {
-  const { raw, store } = await served({}, memoryStore(128 * 2 ** 20));
+  const { raw, store } = await served({}, memoryStore(64 * 2 ** 20));
   const queue = store.queue('q');
-  queue.pushMany([Buffer.alloc(24 * 2 ** 20, 'x'), 'second']);
+  queue.pushMany([Buffer.alloc(12 * 2 ** 20, 'x'), 'second']);
   const socket = await raw(head(`/${route}?queues=q`));
   await until(() => store.queues()[0].leased === 1);
   socket.resetAndDestroy();
   await until(() => queue.count() === 2);
-  expect(queue.popMany().map(({ length }) => length)).toEqual([24 * 2 ** 20, 6]);
+  expect(queue.popMany().map(({ length }) => length)).toEqual([12 * 2 ** 20, 6]);
 });
 
 test('flush returns many messages in order, with U+FFFD for bad bytes', async () => {

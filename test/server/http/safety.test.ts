@@ -100,3 +100,9 @@ test('what is past a limit is refused at once', async () => {
   expect((await call('/subscribe?queues=empty')).status).toBe(503);
   expect((await call('/subscribe?queues=q')).status).toBe(200);
 });
+
+test('a form of parameters is limited like a URL', async () => {
+  const { call } = await served();
+  const headers = { 'Content-Type': 'application/x-www-form-urlencoded' };
+  expect((await call('/flush', { headers, body: '&'.repeat(2 ** 20 + 1) })).status).toBe(413);
+});
