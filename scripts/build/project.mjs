@@ -8,6 +8,7 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 /** What users import, by its name in dist/. Each needs a line under "exports" in package.json too. */
 export const entryPoints = Object.entries({
   index: 'src/index.ts',
+  client: 'src/client/index.ts',
   interchange: 'src/interchange/index.ts',
   keyv: 'src/adapters/keyv.ts',
   level: 'src/adapters/level.ts',

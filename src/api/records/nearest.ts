@@ -7,8 +7,8 @@ function codePoints(text: Text): number[] {
   return Array.from(string, (character) => character.codePointAt(0) as number);
 }
 
-/** `row` has one more place than `target`. */
-function distance(key: ArrayLike<number>, target: ArrayLike<number>, row: Uint32Array): number {
+/** @internal `row` has one more place than `target`. */
+export function distance(key: ArrayLike<number>, target: ArrayLike<number>, row: Uint32Array): number {
   for (let j = 0; j < row.length; j++) row[j] = j;
   for (let i = 0; i < key.length; i++) {
     let diagonal = row[0]++;

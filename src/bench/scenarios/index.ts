@@ -5,6 +5,7 @@ import { idleCpu } from './idle-cpu';
 import { memory } from './memory';
 import { openTime } from './open-time';
 import { queueScenario } from './queue';
+import { rpcGet } from './rpc';
 import { wakeUp } from './wake-up';
 
 export const SCENARIOS: Scenario[] = [
@@ -16,4 +17,5 @@ export const SCENARIOS: Scenario[] = [
   queueScenario([]),
   httpPublish,
   httpSubscribers,
+  rpcGet,
 ];

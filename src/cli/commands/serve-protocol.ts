@@ -10,7 +10,7 @@ export interface ServeOptions extends CommonOptions {
   unprotected?: boolean;
 }
 
-export type ListenerFactory = (store: Store) => Listener;
+export type ListenerFactory = (store: Store, directory: string) => Listener;
 
 /** What a protocol adds to `tandem serve`. Its own flags all start with its name, such as `--http`. */
 export interface Protocol<Options extends ServeOptions = ServeOptions> {

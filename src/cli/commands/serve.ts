@@ -6,9 +6,10 @@ import { addCommand, UsageError } from '../program';
 import { openForWriting, timeoutOption, type WritingOptions } from '../tables';
 import { httpProtocol } from './serve-http';
 import type { ListenerFactory, Protocol, ServeOptions } from './serve-protocol';
+import { rpcProtocol } from './serve-rpc';
 
 // One line for each protocol.
-const PROTOCOLS: Protocol[] = [httpProtocol];
+const PROTOCOLS: Protocol[] = [httpProtocol, rpcProtocol];
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
@@ -45,7 +46,7 @@ async function run(given: string | undefined, options: Options): Promise<void> {
   for (const name of STOP_SIGNALS) process.on(name, stop);
   const store = openForWriting(directory, { ...options, create: options.create || given === undefined });
   try {
-    const listeners = factories.map((factory) => factory(store));
+    const listeners = factories.map((factory) => factory(store, directory));
     await serve(store, listeners, {
       stop: stopping.signal,
       drainTimeout: options.drainTimeout,
