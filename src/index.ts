@@ -24,4 +24,8 @@ export type { CheckResult, Problem } from './recovery/check/problems';
 export type { Recovery } from './recovery/rescue';
 export type { RestoreResult } from './recovery/restore';
 export type { BackupProgress } from './recovery/snapshot';
+export { openSharded, type ShardedOptions } from './shards/open-sharded';
+export type { ShardedStats, ShardedStore } from './shards/sharded-store';
+export type { ShardedTable } from './shards/sharded-table';
+export type { ShardedTransaction } from './shards/sharded-transaction';
 export type { WaitOptions } from './waiting/wait';

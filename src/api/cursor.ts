@@ -101,6 +101,16 @@ export class Cursor<K = Key, V = unknown> {
     this.close();
   }
 
+  /** @internal */
+  protected reach(bounds: Bounds, backwards: boolean): [K, V] | undefined {
+    return entryAtEnd(this.table, bounds, backwards);
+  }
+
+  /** @internal */
+  protected tableOf(_key: K): Table<K, V> {
+    return this.table;
+  }
+
   private assertOpen(): void {
     this.table.handle.assertOpen();
     if (this.closed) throw new TandemError('CLOSED', 'The cursor is closed. Call cursor() for another.');
@@ -113,12 +123,12 @@ export class Cursor<K = Key, V = unknown> {
 
   private onKey<Result>(otherwise: Result, work: (table: Table<K, V>, key: K) => Result): Result {
     this.assertOpen();
-    return this.position === undefined ? otherwise : work(this.table, this.key as K);
+    return this.position === undefined ? otherwise : work(this.tableOf(this.key as K), this.key as K);
   }
 
   private move(within: Bounds, backwards: boolean): [K, V] | undefined {
     this.assertOpen();
-    const entry = entryAtEnd(this.table, overlap(this.bounds, within), backwards);
+    const entry = this.reach(overlap(this.bounds, within), backwards);
     if (entry !== undefined) this.table.core.keys.encode(entry[0], scratch);
     this.position = entry && scratch.copy();
     this.hasMoved = true;

@@ -80,7 +80,7 @@ export function removeTable(transaction: Transaction, name: TableName): boolean 
   return true;
 }
 
-function findDefinition(
+export function findDefinition(
   handle: Handle,
   name: TableName,
   within: Transaction | undefined,

@@ -33,9 +33,11 @@ export interface StoreOptions {
   keepLog?: number;
 }
 
-const DEFAULT_TIMEOUT = 5000;
+/** @internal */
+export const DEFAULT_TIMEOUT = 5000;
 
-const DIRECTORY_RULES = {
+/** @internal */
+export const DIRECTORY_RULES = {
   durability: oneOf('batched', 'sync', 'none'),
   maxSize: wholeNumber(MIN_REGION_BYTES, MAX_REGION_BYTES),
   timeout: MILLISECONDS,

@@ -3,7 +3,7 @@ import { formatCode, type TableFormat } from '../codec/table-format';
 import type { ValueEncoding } from '../codec/values';
 import { TandemError } from '../errors';
 import type { TableDefinition } from '../table/catalog';
-import { ANYTHING, checkOptions, invalidArgument, type Rule, show, wholeNumber } from './options';
+import { ANYTHING, checkOptions, invalidArgument, oneOf, type Rule, show, wholeNumber } from './options';
 
 /** Stored with the table: later openers may leave them out, and may not contradict them. */
 export interface TableOptions {
@@ -18,6 +18,8 @@ export interface TableOptions {
   maxEntries?: number;
   /** The same for the bytes of the encoded keys and values, with 16 more for each key. */
   maxBytes?: number;
+  /** In a sharded store, places an array key by its first element. A plain store keeps it for `tandem reshard`. */
+  shardBy?: 'first';
 }
 
 export interface WriteOptions {
@@ -45,6 +47,7 @@ const RULES = {
   ttl: TTL,
   maxEntries: LIMIT,
   maxBytes: LIMIT,
+  shardBy: oneOf('first'),
 };
 const DEFAULTS: StoredOptions = { keys: 'ordered', values: 'msgpack', order: 'ascending' };
 

@@ -24,7 +24,8 @@ export interface RestoreOptions {
   encryptionKey?: Uint8Array | string;
 }
 
-const BACKUP_RULES: Record<string, Rule> = {
+/** @internal */
+export const BACKUP_RULES: Record<string, Rule> = {
   onProgress: { test: (value) => typeof value === 'function', expected: 'a function' },
   signal: { test: (value) => value instanceof AbortSignal, expected: 'an AbortSignal' },
 };

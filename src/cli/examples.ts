@@ -27,6 +27,7 @@ const EXAMPLES: Record<string, string[]> = {
   compact: ['compact ./data'],
   backup: ['backup ./data ./backups/monday'],
   restore: ['restore ./backups/monday ./restored', 'restore ./data ./earlier --to-time 2026-01-31T12:00:00Z'],
+  reshard: ['reshard ./data --shards 8'],
   crashtest: ['crashtest --kills 50 --seed 7'],
 };
 

@@ -7,6 +7,7 @@ import { addCheck } from './commands/check';
 import { addCrashtest } from './commands/crashtest';
 import { addInterchange } from './commands/interchange';
 import { addRecords } from './commands/records';
+import { addReshard } from './commands/reshard';
 import { addServe } from './commands/serve';
 import { addStat } from './commands/stat';
 import { addUpkeep } from './commands/upkeep';
@@ -31,6 +32,7 @@ addServe(program);
 addCheck(program);
 addCrashtest(program);
 addUpkeep(program);
+addReshard(program);
 addBench(program);
 addExamples(program);
 

@@ -3,11 +3,11 @@
 import { type Command, Option } from 'commander';
 import { show } from '../api/options';
 import { hasCode, TandemError } from '../errors';
-import { open, type Store, type Table, type TableOptions } from '../index';
+import { open, type ShardedTable, type Store, type Table, type TableOptions } from '../index';
 import { byteSize, wholeNumber } from './arguments';
-import { encryptionOptions, withStore } from './stores';
+import { type AnyStore, encryptionOptions, isSharded, openAny, withAnyStore } from './stores';
 
-export type AnyTable = Table<unknown, unknown>;
+export type AnyTable = Table<unknown, unknown> | ShardedTable<unknown, unknown>;
 
 export interface WritingOptions extends Pick<TableOptions, 'keys' | 'values'> {
   create?: boolean;
@@ -32,7 +32,7 @@ export function addWritingOptions(command: Command): Command {
     .addOption(timeoutOption());
 }
 
-export function existingTable(store: Store, name: string): AnyTable {
+export function existingTable(store: AnyStore, name: string): AnyTable {
   const names = store.tables();
   if (names.includes(name)) return store.table(name);
   const listed = names.slice(0, 20).map(show).join(', ') + (names.length > 20 ? ', …' : '');
@@ -45,7 +45,7 @@ export function readTable<Result>(
   name: string,
   work: (table: AnyTable) => Result,
 ): Promise<Awaited<Result>> {
-  return withStore(directory, { readOnly: true }, (store) => work(existingTable(store, name)));
+  return withAnyStore(directory, { readOnly: true }, (store) => work(existingTable(store, name)));
 }
 
 export function openForWriting(
@@ -70,9 +70,12 @@ export async function writeTable<Result>(
   name: string,
   options: WritingOptions,
   defaults: TableOptions,
-  work: (table: AnyTable, store: Store) => Result,
+  work: (table: AnyTable, store: AnyStore) => Result,
 ): Promise<Awaited<Result>> {
-  const store = openForWriting(directory, options);
+  const { maxSize, timeout } = options;
+  const store = isSharded(directory)
+    ? openAny(directory, { maxSize, timeout })
+    : openForWriting(directory, options);
   try {
     const isNew = !store.tables().includes(name);
     const { keys = isNew ? defaults.keys : undefined, values = isNew ? defaults.values : undefined } =
@@ -89,9 +92,10 @@ export async function writeTable<Result>(
   }
 }
 
-function dropIfEmpty(store: Store, table: AnyTable): void {
+function dropIfEmpty(store: AnyStore, table: AnyTable): void {
   try {
-    store.transaction(() => table.count() === 0 && store.dropTable(table.name));
+    // Over shards, a write by another between the count and the drop could not be ruled out.
+    if (!('shards' in store)) store.transaction(() => table.count() === 0 && store.dropTable(table.name));
   } catch {
     // An empty table does no harm, and the first failure is the one to report.
   }

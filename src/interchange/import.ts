@@ -1,6 +1,7 @@
 import { BOOLEAN, checkOptions } from '../api/options';
 import { hasCode, TandemError } from '../errors';
-import type { Store } from '../index';
+import type { ShardedStore, ShardedTable, Store } from '../index';
+import type { ImportTarget } from '../shards/import-target';
 import { chunksOf, chunksOfFile, fileError, openRereadable, type Source } from './files';
 import { chooseFormat, FORMAT_RULES, FORMATS, type FormatOptions, FUNCTION, NAME } from './formats';
 import { fitted, type Summary, type TableTypes } from './records';
@@ -48,7 +49,7 @@ export async function* readRecords(
 
 /** Stores all the records of a file or a stream in one transaction of `store`, or none of them. */
 export async function importRecords(
-  store: Pick<Store, 'transactionAsync'>,
+  store: Pick<Store, 'transactionAsync'> | ShardedStore,
   table: WritableTable,
   source: Source,
   options: ImportOptions = {},
@@ -57,6 +58,9 @@ export async function importRecords(
   const format = chooseFormat(source, options);
   const { read } = await FORMATS[format].load();
   const { keys, values } = table.options;
+  const sharded: ImportTarget | undefined = (table as Partial<ShardedTable>).importTarget?.();
+  const target = sharded ?? table;
+  const runner: Pick<ImportTarget, 'transactionAsync'> = sharded ?? (store as Store);
   const failed = (error: unknown): never => {
     throw fileError(error, 'read', source);
   };
@@ -66,14 +70,14 @@ export async function importRecords(
   const attempt = async (): Promise<Summary> => {
     const summary: Summary = { records: 0, notes: [] };
     const settings = { ...options, note: (text: string) => summary.notes.push(text) };
-    if (options.replace) table.clear();
+    if (options.replace) target.clear();
     for await (const batch of read(chunksOfFile(file, 0), settings)) {
       options.signal?.throwIfAborted();
       for (const record of batch) {
         try {
           const key = fitted(record.key, keys);
           // A list of keys has no values to overwrite the table's with.
-          if (format !== 'keys' || !table.has(key)) table.set(key, fitted(record.value, values));
+          if (format !== 'keys' || !target.has(key)) target.set(key, fitted(record.value, values));
         } catch (cause) {
           if (!hasCode(cause, 'INVALID_ARGUMENT') && !hasCode(cause, 'LIMIT')) throw cause;
           throw new TandemError(cause.code, `${FORMATS[format].unit} ${record.at}: ${cause.message}`, {
@@ -88,7 +92,7 @@ export async function importRecords(
   };
 
   try {
-    return await store.transactionAsync(attempt).catch(failed);
+    return await runner.transactionAsync(attempt).catch(failed);
   } finally {
     await file.close();
   }

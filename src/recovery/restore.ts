@@ -21,6 +21,7 @@ import { Loader } from './loader';
 import { REGION, readRegionHeader, readRing } from './region-header';
 import { redoRemains } from './ring-remains';
 import { Session } from './session';
+import { refuseSharded } from './sharded-names';
 import { DEFAULT_MAX_SIZE, noStore, regionFolder } from './store-directory';
 
 export interface RestoreResult {
@@ -55,6 +56,7 @@ export function restoreStore(
 ): RestoreResult {
   const directory = holdDirectory(source);
   try {
+    refuseSharded(directory);
     const files = diskFileSystem((file) => directory.path(file));
     const manifest = readManifest(files);
     if (!manifest) throw noStore(source);

@@ -19,6 +19,7 @@ import {
 import { Directory } from '../os/directory';
 import { closing, diskFileSystem, type FileSystem, ioError, syncDirectory } from '../os/file-system';
 import { REGION, REGION_DRAFT } from './region-header';
+import { isShardName, refuseSharded } from './sharded-names';
 import { LOCK, StoreLock } from './store-lock';
 
 export interface DirectoryOptions {
@@ -94,6 +95,7 @@ export class StoreDirectory {
         `${this.name} is on a network file system, which cannot share memory. Choose a directory on a local disk.`,
       );
     }
+    refuseSharded(directory);
     const path = (file: string): string => directory.path(file);
     const manifest = readManifest(diskFileSystem(path)) ?? this.vet(diskFileSystem(path), options);
     this.mode = Number(manifest?.settings.mode ?? options.mode ?? DEFAULT_MODE);
@@ -103,6 +105,7 @@ export class StoreDirectory {
 
   /** Under the opening lock: reads or creates the manifest. `key` is one that was derived and checked before. */
   load(options: DirectoryOptions, key?: Buffer): void {
+    refuseSharded(this.directory);
     const manifest = readManifest(this.files);
     this.isNew = manifest === undefined;
     if (manifest === undefined) this.create(options);
@@ -148,7 +151,7 @@ export class StoreDirectory {
   private vet(files: FileSystem, options: DirectoryOptions): Manifest | undefined {
     const clash = files.list().find((name) => {
       if (name === MANIFEST_DRAFT) return !isManifestDraft(files);
-      return isLogFileName(name) || name === REGION || name === REGION_DRAFT;
+      return isLogFileName(name) || isShardName(name) || name === REGION || name === REGION_DRAFT;
     });
     const manifest = readManifest(files);
     if (manifest) return manifest;

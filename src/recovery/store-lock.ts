@@ -55,6 +55,13 @@ export class StoreLock {
     return !this.file.isLocked(IDENTITIES, RANGE);
   }
 
+  /** Keeps openers waiting until the file is closed. Returns false if any other is attached or opening. */
+  keepOutAllBut(identity: number): boolean {
+    const { file } = this;
+    const next = IDENTITIES + identity + 1;
+    return file.tryLock(OPENING) && !file.isLocked(IDENTITIES, identity) && !file.isLocked(next, RANGE);
+  }
+
   isAlive(identity: number): boolean {
     return this.file.isLocked(IDENTITIES + identity);
   }

@@ -49,7 +49,7 @@ function* passing(keys: Iterable<unknown>, tests: ((key: Text) => boolean)[]): I
 }
 
 /** @internal */
-export function search<K, V>(table: Table<K, V>, query: Search<K> = {}): K[] {
+export function search<K, V>(table: Pick<Table<K, V>, 'options' | 'keys'>, query: Search<K> = {}): K[] {
   checkOptions('search', query, RULES);
   const { suffix, contains, matches, nearest: target, offset = 0, limit = Infinity, ...range } = query;
   const tests: ((key: Text) => boolean)[] = [];

@@ -1,5 +1,5 @@
 import { accessSync, constants, existsSync, realpathSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { addAbortSignal, Writable } from 'node:stream';
 import { type Command, Option } from 'commander';
 import { checkOptions } from '../../api/options';
@@ -8,6 +8,7 @@ import { fileError } from '../../interchange/files';
 import { chooseFormat, FORMAT_RULES, FORMATS, type Format } from '../../interchange/formats';
 import { type ImportOptions, importRecords } from '../../interchange/import';
 import type { Summary } from '../../interchange/records';
+import { isShardName } from '../../recovery/sharded-names';
 import { interruptible } from '../interruption';
 import { escapeControls, jsonLine } from '../output';
 import { addCommand, type CommonOptions, UsageError } from '../program';
@@ -82,7 +83,11 @@ function standardOutput(): NodeJS.WritableStream {
 }
 
 function refuseInsideStore(path: string, directory: string): void {
-  if (existsSync(path) && dirname(realpathSync(path)) === realpathSync(directory))
+  if (!existsSync(path)) return;
+  const parent = dirname(realpathSync(path));
+  if (
+    (isShardName(basename(parent)) ? [parent, dirname(parent)] : [parent]).includes(realpathSync(directory))
+  )
     throw new UsageError(
       `${path} is in the store's directory, and may be one of its files. Export elsewhere.`,
     );

@@ -8,7 +8,7 @@ import { alignColumns } from '../columns';
 import { type ItemType, parseItem, showItem, typeOption } from '../items';
 import { jsonLine, print, printJson, printResult, printStreaming } from '../output';
 import { addCommand, type CommonOptions } from '../program';
-import { withStore } from '../stores';
+import { withAnyStore } from '../stores';
 import {
   type AnyTable,
   addWritingOptions,
@@ -91,7 +91,7 @@ async function set(
 }
 
 async function remove(directory: string, name: string, keyText: string, options: ItemOptions): Promise<void> {
-  await withStore(directory, { timeout: options.timeout }, (store) => {
+  await withAnyStore(directory, { timeout: options.timeout }, (store) => {
     const table = existingTable(store, name);
     const key = parseItem(keyText, options.keyType, table.options.keys);
     if (!table.delete(key)) throw missing(table, key);

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import type { Stats, TableOptions } from '../../index';
+import type { Stats, Store, TableOptions } from '../../index';
 import { alignColumns } from '../columns';
 import { formatBytes, printResult } from '../output';
 import { addCommand, type CommonOptions } from '../program';
-import { withStore } from '../stores';
+import { withAnyStore } from '../stores';
 
 /** From here on, a transaction or a reader is named as a cause of growth. */
 const OLD_MILLISECONDS = 1000;
@@ -102,21 +102,31 @@ function describe(report: Report): string[] {
   ];
 }
 
+function reportOf(store: Store): Report {
+  // Taken first, so that this command's own transaction is not in it.
+  const stats = store.stats();
+  const tables = store.transaction(() =>
+    store.tables().map((name) => {
+      const table = store.table(name);
+      return { name, records: table.count(), ...table.options };
+    }),
+  );
+  return { ...stats, tables, findings: findingsOf(stats) };
+}
+
 export function addStat(program: Command): void {
   addCommand(program, 'stat <directory>', 'show sizes, tables, and who holds what').action(
     async (directory: string, options: CommonOptions) => {
-      const report = await withStore(directory, { readOnly: true }, (store): Report => {
-        // Taken first, so that this command's own transaction is not in it.
-        const stats = store.stats();
-        const tables = store.transaction(() =>
-          store.tables().map((name) => {
-            const table = store.table(name);
-            return { name, records: table.count(), ...table.options };
-          }),
+      await withAnyStore(directory, { readOnly: true }, (store) => {
+        if (!('shards' in store)) return printResult(options, reportOf(store), describe);
+        printResult(options, { ...store.stats(), shards: store.stores.map(reportOf) }, ({ shards }) =>
+          shards.flatMap((report, shard) => [
+            ...(shard > 0 ? [''] : []),
+            `SHARD ${shard}`,
+            ...describe(report),
+          ]),
         );
-        return { ...stats, tables, findings: findingsOf(stats) };
       });
-      printResult(options, report, describe);
     },
   );
 }

@@ -1,12 +1,13 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { restore, type Stats } from '../../index';
 import { openDirectory } from '../../recovery/directory-store';
+import { sum } from '../../shards/all-shards';
 import { wholeNumber } from '../arguments';
 import { interruptible } from '../interruption';
 import { formatBytes, printResult } from '../output';
 import { addCommand, type CommonOptions, UsageError } from '../program';
 import { Progress } from '../progress';
-import { encryptionOptions, withStore } from '../stores';
+import { encryptionOptions, isSharded, storesOf, withAnyStore, withStore } from '../stores';
 
 function moment(text: string): number {
   const time = /^\d+$/.test(text) ? Number(text) : /^\d{4}-\d\d-\d\d/.test(text) ? Date.parse(text) : NaN;
@@ -31,27 +32,37 @@ async function compact(directory: string): Promise<{ before: number; after: numb
   return { before, after: await withStore(directory, {}, (store) => bytesOf(store.stats())) };
 }
 
+async function compactAny(directory: string): Promise<{ before: number; after: number }> {
+  if (!isSharded(directory)) return compact(directory);
+  return withAnyStore(directory, {}, async (store) => {
+    const bytes = (): number => sum(storesOf(store), (shard) => bytesOf(shard.stats()));
+    const before = bytes();
+    await store.compact();
+    return { before, after: bytes() };
+  });
+}
+
 async function backUp(directory: string, destination: string, options: CommonOptions): Promise<void> {
   const progress = new Progress();
   const result = await interruptible((signal) =>
-    withStore(directory, { readOnly: true }, (store) =>
+    withAnyStore(directory, { readOnly: true }, (store) =>
       store.backup(destination, {
         signal,
         onProgress: ({ records, total }) => progress.update(`${records} of ${total} records`),
       }),
     ),
   ).finally(() => progress.clear());
-  printResult(options, result, ({ version, bytes }) => [
-    `Backed up version ${version}: ${formatBytes(bytes)}.`,
+  printResult(options, result, (copy) => [
+    `Backed up ${'versions' in copy ? `${copy.versions.length} shards` : `version ${copy.version}`}: ${formatBytes(copy.bytes)}.`,
   ]);
 }
 
 export function addUpkeep(program: Command): void {
   addCommand(program, 'checkpoint <directory>', 'write a checkpoint, and drop the log before it').action(
     async (directory: string, options: CommonOptions) => {
-      const bytes = await withStore(directory, {}, async (store) => {
+      const bytes = await withAnyStore(directory, {}, async (store) => {
         await store.checkpoint();
-        return store.stats().log?.checkpointBytes ?? 0;
+        return sum(storesOf(store), (shard) => shard.stats().log?.checkpointBytes ?? 0);
       });
       printResult(options, { bytes }, () => [`Wrote a checkpoint of ${formatBytes(bytes)}.`]);
     },
@@ -61,7 +72,7 @@ export function addUpkeep(program: Command): void {
     'compact <directory>',
     'give disk space back; most if nobody has the store open',
   ).action(async (directory: string, options: CommonOptions) =>
-    printResult(options, await compact(directory), ({ before, after }) => [
+    printResult(options, await compactAny(directory), ({ before, after }) => [
       `Compacted from ${formatBytes(before)} to ${formatBytes(after)}.`,
     ]),
   );
