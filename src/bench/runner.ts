@@ -40,9 +40,13 @@ export interface Findings {
   failures: string[];
 }
 
-function selected<T extends { name: string; extended?: boolean }>(all: T[], settings: Settings): T[] {
+function selected<T extends { name: string; extended?: boolean; onlyWhenNamed?: boolean }>(
+  all: T[],
+  settings: Settings,
+): T[] {
   return all.filter(
-    ({ name, extended }) => settings.workloads?.includes(name) ?? (settings.full || !extended),
+    ({ name, extended, onlyWhenNamed }) =>
+      settings.workloads?.includes(name) ?? (!onlyWhenNamed && (settings.full || !extended)),
   );
 }
 

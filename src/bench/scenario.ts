@@ -25,6 +25,8 @@ export interface Scenario {
   name: string;
   /** Runs only with `--full`, or when named. */
   extended?: boolean;
+  /** Too large even for `--full`. */
+  onlyWhenNamed?: boolean;
   /** Throws if the result is wrong. */
   run(context: ScenarioContext): Promise<Figure[]>;
   inWorker?(argument: unknown): unknown;

@@ -9,6 +9,7 @@ import { BACKUP_RULES, type BackupOptions } from '../api/upkeep';
 import { diskFileSystem } from '../os/file-system';
 import { type BackupResult, requireEmpty } from '../recovery/backup';
 import { makeDirectory } from '../recovery/store-directory';
+import type { StoreLog } from '../recovery/store-log';
 import { allEnded, sum } from './all-shards';
 import type { Home } from './home';
 import { shardNames, writeLayout } from './layout';
@@ -26,11 +27,12 @@ export async function backUpShards(
   const layout = { generation: 1, shards: shards.length, ready: true };
   const paths = shardNames(layout).map((name) => join(destination, name));
   const progress = shards.map(() => ({ records: 0, total: 0 }));
+  const mode = Number((handle.session.log as StoreLog).store.manifest.settings.mode ?? home.mode);
   requireEmpty(destination);
-  const isNew = makeDirectory(destination, home.mode);
+  const isNew = makeDirectory(destination, mode);
   // Of two backups to one place, only one makes this directory.
-  if (!makeDirectory(paths[0], home.mode)) requireEmpty(destination);
-  const files = diskFileSystem((file) => join(destination, file), home.mode);
+  if (!makeDirectory(paths[0], mode)) requireEmpty(destination);
+  const files = diskFileSystem((file) => join(destination, file), mode);
   let hasStarted = false;
   const copy = (shard: Store, index: number): Promise<BackupResult> =>
     shard.backup(paths[index], {

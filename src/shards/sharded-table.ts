@@ -159,6 +159,13 @@ export class ShardedTable<K = Key, V = unknown> implements Iterable<[K, V]> {
     return search(this, query);
   }
 
+  /** Those of the fullest shard, whose keys are a sample of all. */
+  partitions(count: number): KeyRange<K>[] {
+    const parts = this.router.all('partitions()');
+    const sizes = parts.map((part) => part.count());
+    return parts[sizes.indexOf(Math.max(...sizes))].partitions(count);
+  }
+
   getMany(keys: Iterable<K>): (V | undefined)[] {
     const list = listOf('keys', keys);
     const values: (V | undefined)[] = list.map(() => undefined);

@@ -2,6 +2,7 @@ import type { Scenario } from '../scenario';
 import { coldStart } from './cold-start';
 import { httpPublish, httpSubscribers } from './http';
 import { idleCpu } from './idle-cpu';
+import { largeSharded } from './large-sharded';
 import { memory } from './memory';
 import { openTime } from './open-time';
 import { queueScenario } from './queue';
@@ -13,7 +14,7 @@ export const SCENARIOS: Scenario[] = [
   openTime,
   idleCpu,
   coldStart,
-  wakeUp,
+  wakeUp, largeSharded,
   queueScenario([]),
   httpPublish,
   httpSubscribers,
