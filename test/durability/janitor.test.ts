@@ -6,6 +6,7 @@ import type { Worker } from 'node:worker_threads';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { open, type Store } from '../../src/index';
 import * as packageFiles from '../../src/os/package-files';
+import type { StoreLog } from '../../src/recovery/store-log';
 import { slotsInUse } from '../../src/region/slots';
 import { scratchDirectory } from '../support/scratch';
 import { opened, withoutRegion } from './stores';
@@ -37,7 +38,7 @@ test('a janitor comes under load, is replaced when it dies, and leaves when idle
       },
       { timeout: 60_000 },
     );
-  await loadUntil(() => slotsInUse(store.handle.session.region) > 1);
+  await loadUntil(() => workers.length > 0 && slotsInUse(store.handle.session.region) > 1);
   expect(store.stats().participants).toBe(1);
   const known = workers.length;
   await workers[known - 1].terminate();
@@ -64,8 +65,58 @@ test('without a janitor, the committer writes the checkpoints', () => {
   });
   onTestFinished(() => spy.mockRestore());
   const store = opened(scratchDirectory());
+  ageLog(store, 60 << 20);
   for (let i = 0; i < 75 && store.stats().log?.checkpointBytes === 0; i++) burst(store);
   expect(store.stats().log?.checkpointBytes).toBeGreaterThan(1_000_000);
+});
+
+/** Makes the log count as that much longer than it is. */
+function ageLog(store: Store, bytes: number) {
+  const { state } = store.handle.session.log as StoreLog;
+  state.noteCheckpoint(state.end.bytes - bytes, state.checkpointBytes);
+}
+
+test.each([
+  [70, 0],
+  [100, 1],
+])('closing with %i MiB of log writes %i checkpoints', (mebibytes, count) => {
+  const path = scratchDirectory();
+  const store = open(path);
+  store.table('t').set(1, 1);
+  ageLog(store, mebibytes << 20);
+  store.close();
+  expect(readdirSync(path).filter((name) => name.startsWith('checkpoint'))).toHaveLength(count);
+  expect(withoutRegion(path).table('t').get(1)).toBe(1);
+});
+
+test('under overwrites and overlapping readers, the files level off', async () => {
+  const path = scratchDirectory();
+  const store = opened(path, { maxSize: 8 << 20 });
+  const table = store.table('t');
+  const overwrite = () => {
+    for (let key = 0; key < 1000; key++) table.set(key, 'x'.repeat(100));
+  };
+  const logFiles = () => readdirSync(path).filter((name) => /^(log|checkpoint)/.test(name));
+  let reader = store.begin();
+  for (let round = 0; round < 6; round++) {
+    const next = store.begin();
+    next.table('t').get(0);
+    reader.commit();
+    reader = next;
+    overwrite();
+    await store.flush();
+    const before = logFiles();
+    ageLog(store, 64 << 20);
+    await expect
+      .poll(() => {
+        table.set(0, round);
+        return logFiles().filter((name) => before.includes(name));
+      })
+      .toEqual([]);
+    expect(logFiles().length).toBeLessThanOrEqual(2);
+  }
+  reader.commit();
+  expect(withoutRegion(path).table('t').count()).toBe(1000);
 });
 
 test("a checkpoint removes a dead committer's spill", async () => {

@@ -6,11 +6,11 @@ import { expect, test } from 'vitest';
 import { open } from '../../src/index';
 import { bundle } from '../support/bundle';
 import { scratchDirectory } from '../support/scratch';
-import { contents, failsWith, loseRegion, opened, PARTICIPANT, run, withoutRegion } from './stores';
+import { contentsAsText, failsWith, loseRegion, opened, PARTICIPANT, run, withoutRegion } from './stores';
 
 test('a cold start brings back tables, their options, clears, drops and the version', () => {
   const path = scratchDirectory();
-  const store = open(path);
+  const store = open(path, { maxSize: 4 << 20 });
   const texts = store.table('texts', { keys: 'string', values: 'string' });
   for (let i = 0; i < 3000; i++) texts.set(`key ${i % 1000}`, 'v'.repeat(i % 200));
   for (let i = 0; i < 1000; i += 3) texts.delete(`key ${i}`);
@@ -20,13 +20,13 @@ test('a cold start brings back tables, their options, clears, drops and the vers
   store.table('cleared').clear();
   store.table('cleared').set(2, { a: 1 });
   store.transaction(() => {
-    for (let i = 0; i < 3000; i++) store.table('spilled').set(i, 'x'.repeat(1000));
+    for (let i = 0; i < 400; i++) store.table('spilled').set(i, 'x'.repeat(1000));
   });
-  const [before, { commits }] = [contents(store), store.stats()];
+  const [before, { commits }] = [contentsAsText(store), store.stats()];
   store.close();
   loseRegion(path);
   const again = opened(path);
-  expect(contents(again)).toEqual(before);
+  expect(contentsAsText(again)).toEqual(before);
   expect(again.stats().commits).toBe(commits);
   expect(again.table('texts').count()).toBe(666);
   expect(again.check().problems).toEqual([]);
@@ -34,6 +34,26 @@ test('a cold start brings back tables, their options, clears, drops and the vers
   again.close();
   expect(withoutRegion(path).table('texts').get('later')).toBe('yes');
   expect(readdirSync(path).filter((name) => name.startsWith('spill'))).toEqual([]);
+});
+
+test('a nested transaction that threw stays undone after a cold start', async () => {
+  const path = scratchDirectory();
+  const store = opened(path);
+  const table = store.table('t');
+  table.set('kept', 0);
+  store.transaction(() => {
+    table.set('outer', 1);
+    const nested = () => {
+      table.set('outer', 2);
+      table.set('inner', 2);
+      table.delete('kept');
+      throw new Error('Undo this.');
+    };
+    expect(() => store.transaction(nested)).toThrow('Undo this.');
+    table.set('later', 3);
+  });
+  await store.flush();
+  expect(Object.fromEntries(withoutRegion(path).table('t'))).toEqual({ kept: 0, outer: 1, later: 3 });
 });
 
 test('batched commits are synced once the thread goes idle', async () => {
@@ -97,12 +117,14 @@ test('a thread that never returns to its event loop gets its checkpoints', async
 
 test.each(['batched', 'none'] as const)('the copy of a crashed store is whole: %s', async (durability) => {
   const [path, copy] = [scratchDirectory(), scratchDirectory()];
-  expect((await run({ path, task: 'crash', count: 2000, options: { durability } })).end).toBe('SIGKILL');
+  expect(
+    (await run({ path, task: 'crash', count: 400, options: { durability, maxSize: 4 << 20 } })).end,
+  ).toBe('SIGKILL');
   cpSync(path, copy, { recursive: true });
   const store = opened(copy);
-  expect(store.table('t').count()).toBe(2001);
+  expect(store.table('t').count()).toBe(401);
   expect(store.check().problems).toEqual([]);
-  if (durability === 'batched') expect(withoutRegion(copy).table('t').count()).toBe(2001);
+  if (durability === 'batched') expect(withoutRegion(copy).table('t').count()).toBe(401);
 });
 
 test('a region from an earlier history of the store is ignored', () => {

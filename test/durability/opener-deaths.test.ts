@@ -21,7 +21,7 @@ test.each([
     const path = join(root, String(point));
     if (task === 'cold-starts') cpSync(join(root, 'original'), path, { recursive: true });
     const program = [bundle('test/durability/opener.worker.ts'), path, durability, String(point)];
-    const { status, signal } = spawnSync(process.execPath, program, { stdio: 'inherit' });
+    const { status, signal } = spawnSync(process.execPath, program, { stdio: 'inherit', env: {} });
     const store = open(path, options);
     store.table('t').set('after', 1);
     expect(store.check().problems).toEqual([]);

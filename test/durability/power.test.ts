@@ -1,12 +1,23 @@
+import { createRequire } from 'node:module';
 import { expect, test, vi } from 'vitest';
 import { Handle } from '../../src/api/handle';
 import { Store } from '../../src/api/store';
-import { countOperations, cutPower } from '../../src/crashtest/power-cuts';
+import { cutPower } from '../../src/crashtest/power-cuts';
 import { Machine } from '../../src/crashtest/power-machine';
 import { SimulatedDisk } from '../../src/crashtest/simulated-disk';
 import { GroupSync } from '../../src/log/group-sync';
 import { ioError } from '../../src/os/file-system';
+import { bundle } from '../support/bundle';
 import { failsWith } from './stores';
+
+// The sweeps run bundled, since the test runner's modules make every call across files slow.
+const load = (file: string) => createRequire(__filename)(bundle(file));
+const cuts: typeof import('../../src/crashtest/power-cuts') = load('src/crashtest/power-cuts.ts');
+const deaths: typeof import('./crash-points') = load('test/durability/crash-points.ts');
+
+test.each(Object.keys(deaths.scenarios))('a death at any point of: %s', async (name) => {
+  expect(await deaths.dieAtEveryPoint(name)).toBeGreaterThan(10);
+});
 
 test.each([
   ['power', 2, 1],
@@ -15,11 +26,11 @@ test.each([
   ['ENOSPC', 6, 4],
   ['kill', 8, 4],
 ] as const)('%s in story %i loses nothing that was synced', async (fault, seed, stride) => {
-  const operations = await countOperations(seed);
+  const operations = await cuts.countOperations(seed);
   expect(operations).toBeGreaterThan(100);
   for (let operation = 0; operation < operations; operation += stride) {
     await expect(
-      cutPower(seed, fault, operation, operation % 40 === 20),
+      cuts.cutPower(seed, fault, operation, operation % 40 === 20),
       `at ${operation}`,
     ).resolves.toBeGreaterThan(0);
   }

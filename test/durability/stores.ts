@@ -19,6 +19,11 @@ export function contents(store: Store) {
   return Object.fromEntries(store.tables().map((name) => [name, [...store.table(name)]]));
 }
 
+/** For large tables, whose entries are slow to compare one by one. */
+export function contentsAsText(store: Store) {
+  return Object.fromEntries(store.tables().map((name) => [name, JSON.stringify([...store.table(name)])]));
+}
+
 /** What the checkpoint and the log hold by themselves. */
 export function withoutRegion(path: string, options?: StoreOptions) {
   const copy = scratchDirectory();
@@ -38,6 +43,7 @@ export function loseRegion(path: string) {
 
 export async function run(orders: { path: string; task: string; options?: StoreOptions; count?: number }) {
   const child = spawn(process.execPath, [bundle(PARTICIPANT), JSON.stringify(orders)], {
+    env: {},
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   onTestFinished(() => void child.kill('SIGKILL'));

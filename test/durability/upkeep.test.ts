@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { open, restore, type Store } from '../../src/index';
 import { scratchDirectory } from '../support/scratch';
-import { contents, failsWith, loseRegion, opened, withoutRegion } from './stores';
+import { contentsAsText, failsWith, loseRegion, opened, withoutRegion } from './stores';
 
 const newPath = () => join(scratchDirectory(), 'store');
 const diskBytes = (path: string) =>
@@ -19,13 +19,14 @@ function fill(store: Store, name: string, count: number) {
 function tandem(...args: string[]) {
   const { status, stdout } = spawnSync(process.execPath, ['dist/cli.cjs', ...args, '--json'], {
     encoding: 'utf8',
+    env: {},
   });
   return { status, ...JSON.parse(stdout) };
 }
 
 test('a checkpoint beside writes, clears and drops, with the log, gives the same store', async () => {
   const path = newPath();
-  const store = opened(path);
+  const store = opened(path, { maxSize: 16 << 20 });
   const [a, b] = ['a', 'b', 'c'].map((name) => fill(store, name, 1500));
   let isDone = false;
   const both = Promise.all([store.checkpoint(), store.checkpoint()]).finally(() => {
@@ -42,7 +43,7 @@ test('a checkpoint beside writes, clears and drops, with the log, gives the same
   await both;
   await store.flush();
   expect(readdirSync(path).filter((name) => /^checkpoint|^log-0+1$/.test(name))).toHaveLength(1);
-  expect(contents(withoutRegion(path))).toEqual(contents(store));
+  expect(contentsAsText(withoutRegion(path))).toEqual(contentsAsText(store));
 });
 
 test('closing ends a checkpoint and a backup at once', async () => {
@@ -57,11 +58,11 @@ test('closing ends a checkpoint and a backup at once', async () => {
 
 test('compact gives the space of deleted data back', async () => {
   const path = newPath();
-  const store = opened(path, { maxSize: 64 << 20 });
-  const table = fill(store, 't', 20_000);
+  const store = opened(path, { maxSize: 8 << 20 });
+  const table = fill(store, 't', 5000);
   await store.flush();
   const before = diskBytes(path);
-  for (let i = 100; i < 20_000; i++) table.delete(i);
+  for (let i = 100; i < 5000; i++) table.delete(i);
   await store.compact();
   expect(diskBytes(path)).toBeLessThan(before / 4);
   expect(store.check().problems).toEqual([]);
@@ -70,14 +71,14 @@ test('compact gives the space of deleted data back', async () => {
 
 test.each(['batched', 'none'] as const)('the command also packs scattered survivors: %s', (durability) => {
   const path = newPath();
-  const store = open(path, { durability, maxSize: 32 << 20 });
-  const table = fill(store, 't', 20_000);
-  for (let i = 0; i < 20_000; i++) if (i % 10 !== 0) table.delete(i);
+  const store = open(path, { durability, maxSize: 15 << 20 });
+  const table = fill(store, 't', 10_000);
+  for (let i = 0; i < 10_000; i++) if (i % 10 !== 0) table.delete(i);
   store.close();
   const before = statSync(join(path, 'region')).blocks;
   expect(tandem('compact', path).status).toBe(0);
   expect(statSync(join(path, 'region')).blocks).toBeLessThan(before / 3);
-  expect(opened(path).table('t').count()).toBe(2000);
+  expect(opened(path).table('t').count()).toBe(1000);
 });
 
 test.each(['batched', 'none', 'buffer'] as const)(
@@ -86,7 +87,7 @@ test.each(['batched', 'none', 'buffer'] as const)(
     const store =
       kind === 'buffer' ? open(new SharedArrayBuffer(16 << 20)) : open(newPath(), { durability: kind });
     const table = fill(store, 't', 1000);
-    const [before, { commits }, copy] = [contents(store), store.stats(), newPath()];
+    const [before, { commits }, copy] = [contentsAsText(store), store.stats(), newPath()];
     const seen: number[] = [];
     const result = await store.backup(copy, {
       onProgress({ records, total }) {
@@ -97,7 +98,7 @@ test.each(['batched', 'none', 'buffer'] as const)(
     await expect(store.backup(copy)).rejects.toEqual(failsWith('INVALID_ARGUMENT', /not empty/));
     store.close();
     expect([result.version, seen[0], seen.at(-1)]).toEqual([commits, 0, 1]);
-    expect(contents(opened(copy))).toEqual(before);
+    expect(contentsAsText(opened(copy))).toEqual(before);
   },
 );
 

@@ -1,6 +1,6 @@
 // A participant stops for good before each of its writes to the region and the disk. Another must go on.
 
-import { expect, test } from 'vitest';
+import { deepStrictEqual } from 'node:assert';
 import { Handle } from '../../src/api/handle';
 import { Store } from '../../src/api/store';
 import { Machine } from '../../src/crashtest/power-machine';
@@ -10,7 +10,6 @@ import { Session } from '../../src/recovery/session';
 import { StoreLog } from '../../src/recovery/store-log';
 import { Memory } from '../../src/region/memory';
 import { Region } from '../../src/region/region';
-import { contents } from './stores';
 
 const VICTIM = 2;
 const WRITES =
@@ -54,11 +53,12 @@ function join(survivor: Machine, disk: SimulatedDisk, fuse: Fuse) {
   return new Store(new Handle(session, survivor.store.handle.settings));
 }
 
+const contents = (store: Store) => store.tables().map((name) => [name, [...store.table(name)]]);
 const put = (store: Store, bytes: number) => store.table('t').set(bytes, 'x'.repeat(bytes));
 const flushNow = (store: Store) => store.handle.session.log.flushNow(1000);
 
 /** Each prepares the store, and returns what is to be cut short. */
-const scenarios: Record<string, (store: Store) => () => unknown> = {
+export const scenarios: Record<string, (store: Store) => () => unknown> = {
   flush: (store) => () => store.flush(),
   'blocking sync': (store) => () => flushNow(store),
   rotation(store) {
@@ -77,7 +77,8 @@ const scenarios: Record<string, (store: Store) => () => unknown> = {
   close: (store) => () => store.handle.session.log.close(1000),
 };
 
-test.each(Object.keys(scenarios))('a death at any point of: %s', async (name) => {
+/** Returns how many points the scenario has. */
+export async function dieAtEveryPoint(name: string): Promise<number> {
   for (let point = 0; ; point++) {
     const [disk, fuse] = [new SimulatedDisk(point), new Fuse()];
     const survivor = new Machine(disk, false);
@@ -94,22 +95,17 @@ test.each(Object.keys(scenarios))('a death at any point of: %s', async (name) =>
       if (fuse.left >= 0) throw error;
     }
     engine.stopSweeping();
-    if (fuse.left >= 0) {
-      expect(point).toBeGreaterThan(10);
-      return;
-    }
+    if (fuse.left >= 0) return point;
     const { store } = survivor;
     put(store, 3);
     await store.flush();
     const afterPowerCut = () => contents(new Machine(disk.afterPowerCut(), false).store);
-    expect(afterPowerCut(), `at ${point}`).toEqual(contents(store));
+    deepStrictEqual({ point, tables: afterPowerCut() }, { point, tables: contents(store) });
     await store.checkpoint();
-    expect(afterPowerCut(), `at ${point}`).toEqual(contents(store));
-    expect(
-      disk.list().filter((file) => /^spill|tmp$/.test(file)),
-      `at ${point}`,
-    ).toEqual([]);
-    expect(store.check().problems, `at ${point}`).toEqual([]);
+    deepStrictEqual({ point, tables: afterPowerCut() }, { point, tables: contents(store) });
+    const leftovers = disk.list().filter((file) => /^spill|tmp$/.test(file));
+    const { problems } = store.check();
+    deepStrictEqual({ point, leftovers, problems }, { point, leftovers: [], problems: [] });
     survivor.switchOff();
   }
-});
+}
