@@ -10,6 +10,7 @@ import { Region } from '../region/region';
 import { FlushSchedule } from './flush-schedule';
 import { Janitor, type JanitorOrders } from './janitor';
 import { mapRegion } from './region-file';
+import { applyOptions } from './remembered-options';
 import { Session } from './session';
 import {
   DEFAULT_MAX_SIZE,
@@ -20,6 +21,7 @@ import {
   StoreDirectory,
 } from './store-directory';
 import { StoreLog } from './store-log';
+import { markClean } from './unlogged-region';
 
 export interface AttachOptions extends DirectoryOptions {
   /** Builds a new region, which packs the data tightly, if nobody else is attached. */
@@ -170,38 +172,6 @@ function enter(home: StoreDirectory, options: AttachOptions): { file: MappedFile
     }
     throw error;
   }
-}
-
-/** Under the opening lock. The manifest comes first, so that every later mapping is large enough. */
-function applyOptions(
-  home: StoreDirectory,
-  memory: Memory,
-  { maxSize = 0, keepLog }: DirectoryOptions,
-): void {
-  const chunks = Math.floor(maxSize / Size.ChunkBytes);
-  if (chunks > memory.load(HEADER, Header.MaxChunks)) {
-    const reach = Math.min(
-      memory.get(HEADER, Header.BitmapWords) * 32,
-      memory.load(HEADER, Header.MappedChunks),
-    );
-    if (chunks > reach) {
-      throw new TandemError(
-        'LIMIT',
-        `maxSize cannot rise to ${maxSize} bytes: the region reaches ${reach * Size.ChunkBytes} as it is mapped now. ` +
-          'Close the store everywhere and try again, or else open a backup of it with that size.',
-      );
-    }
-    home.remember({ maxSize });
-    memory.store(HEADER, Header.MaxChunks, chunks);
-  }
-  if (keepLog !== undefined) home.remember({ keepLog });
-  new LogState(memory).keepFor = Number(home.store.manifest.settings.keepLog ?? 0);
-}
-
-function markClean(file: MappedFile): void {
-  file.sync();
-  new Memory(file.buffer).store(HEADER, Header.Clean, 1);
-  file.sync();
 }
 
 /** The last to leave saves a region that has no log, and removes the plain data of an encrypted store. */

@@ -1,15 +1,12 @@
 // Decides, under the opening lock, whether the region's file can be used, and builds a new one if not.
 
 import { hasCode, TandemError } from '../errors';
-import { listCheckpoints } from '../log/file-names';
 import { newId } from '../log/manifest';
 import { syncDirectory } from '../os/file-system';
-import { bootId, fileIdentity } from '../os/machine';
-import { MappedFile, maxAddressBytes } from '../os/mapped-file';
-import { hasBit } from '../region/bitmap';
+import type { MappedFile } from '../os/mapped-file';
 import { dimensionsFor, HEADER, Header, LAYOUT_VERSION, MAX_REGION_BYTES, Size } from '../region/layout';
 import { Memory } from '../region/memory';
-import { formatRegion, Region } from '../region/region';
+import { formatRegion } from '../region/region';
 import { coldStart, startEmpty } from './cold-start';
 import {
   REGION,
@@ -20,11 +17,10 @@ import {
   writeOrigin,
   writeRegionId,
 } from './region-header';
-import { isSoundAfterRecovery } from './soundness';
-import { DEFAULT_MAX_SIZE, type StoreDirectory } from './store-directory';
+import { extentOf, isComplete, map, originOf, soleRegion } from './region-mapping';
+import type { StoreDirectory } from './store-directory';
+import { adopt } from './unlogged-region';
 
-/** The identity of whoever works on a region alone, before others can attach. */
-const SOLE_IDENTITY = 2 ** 31 - 1;
 /** How many times its first size a region can be made to grow to. */
 const REACH = 4096;
 /** Multiples of maxSize to try. A full store must load even if its data packs less well than before. */
@@ -59,100 +55,6 @@ export function mapRegion(home: StoreDirectory, maxSize: number, rebuild: boolea
     }
   }
   return build(home, header, maxSize, maxSize * REACH);
-}
-
-/** The lock file is part of it, because participants on a replaced one would be taken for dead. */
-function originOf(home: StoreDirectory, name: string | undefined): string {
-  return name ? `${bootId()} ${fileIdentity(home.regionPath(name))} ${home.lock.file.identity}` : '';
-}
-
-/** Maps more than `maxSize` where it can, so that others may raise that later. */
-function map(home: StoreDirectory, name: string, maxSize: number): MappedFile {
-  const options = { create: name === REGION_DRAFT, mode: home.mode };
-  const addressBytes = Math.max(maxSize, Math.min(DEFAULT_MAX_SIZE, maxAddressBytes()));
-  try {
-    return MappedFile.open(home.regionPath(name), { ...options, addressBytes });
-  } catch (error) {
-    if (addressBytes === maxSize || (error as { cause?: { code?: string } }).cause?.code !== 'ENOMEM')
-      throw error;
-    if (options.create) home.regionFiles.remove(name);
-    return MappedFile.open(home.regionPath(name), { ...options, addressBytes: maxSize });
-  }
-}
-
-function soleRegion(file: MappedFile, memory = new Memory(file.buffer)): Region {
-  const presence = { identity: SOLE_IDENTITY, isAlive: () => false };
-  return new Region(memory, { waiting: file.waiting, presence, backing: file });
-}
-
-/** Where the last chunk with storage ends. */
-function extentOf({ memory, backedBitmap, firstChunk }: Region): number {
-  let chunks = memory.get(HEADER, Header.SearchTo) * 32;
-  while (chunks > firstChunk && !hasBit(memory, backedBitmap, chunks - 1)) chunks--;
-  return Math.max(chunks, firstChunk) * Size.ChunkBytes;
-}
-
-function isComplete(region: Region, header: RegionHeader): boolean {
-  return extentOf(region) <= header.fileBytes;
-}
-
-/** Without a log, the region is the only copy of the data, so it is kept whenever it can be trusted. */
-function adopt(
-  home: StoreDirectory,
-  header: RegionHeader,
-  maxSize: number,
-  rebuild: boolean,
-): MappedFile | undefined {
-  if (!header.isClean && !header.origin.startsWith(`${bootId()} `)) return undefined;
-  if (header.layout !== LAYOUT_VERSION) {
-    throw new TandemError(
-      'INCOMPATIBLE',
-      `${home.name} has no log, and its region has layout ${header.layout}, where this release has ${LAYOUT_VERSION}. ` +
-        'Back it up with the release that wrote it, and open the backup.',
-    );
-  }
-  if (header.ringOffset + header.ringBytes > header.fileBytes) throw unusable(home, 'is cut short');
-  const file = map(home, REGION, maxSize);
-  let isKept = false;
-  try {
-    const region = soleRegion(file);
-    const origin = originOf(home, REGION);
-    if (!isComplete(region, header)) throw unusable(home, 'is cut short');
-    if (rebuild && header.isClean && listCheckpoints(home.store.files).at(-1) === region.published())
-      return undefined;
-    if (header.origin !== origin) {
-      reserveAgain(region);
-      if (!header.isClean && !isSoundAfterRecovery(region))
-        throw unusable(home, 'is damaged, as it is when copied while in use');
-      writeOrigin(region.memory, origin);
-    }
-    if (header.isClean) {
-      region.memory.store(HEADER, Header.Clean, 0);
-      file.sync();
-    }
-    isKept = true;
-    return file;
-  } finally {
-    if (!isKept) file.close();
-  }
-}
-
-function unusable(home: StoreDirectory, problem: string): TandemError {
-  return new TandemError(
-    'CORRUPT',
-    `${home.name} has no log, and its file "${REGION}" ${problem}. Use a backup, or remove that file to go back ` +
-      'to the last checkpoint.',
-  );
-}
-
-/** A copy may have holes where the original had storage. */
-function reserveAgain(region: Region): void {
-  const end = extentOf(region) / Size.ChunkBytes;
-  for (let start = 0, chunk = region.firstChunk; chunk <= end; chunk++) {
-    if (chunk < end && hasBit(region.memory, region.backedBitmap, chunk)) continue;
-    region.backing.reserve(start * Size.ChunkBytes, (chunk - start) * Size.ChunkBytes);
-    start = chunk + 1;
-  }
 }
 
 function build(
