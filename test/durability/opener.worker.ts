@@ -1,7 +1,7 @@
 // Opens, writes and closes, and is killed before one of its changes to a file.
 
 import fs from 'node:fs';
-import { open } from '../../src/index';
+import { open } from './built';
 
 const [path, durability, point] = process.argv.slice(2);
 let left = Number(point);

@@ -1,6 +1,6 @@
 import { writeSync } from 'node:fs';
 import { isMainThread, workerData } from 'node:worker_threads';
-import { open } from '../../src/index';
+import { open } from './built';
 
 const { path, task, options, count } = isMainThread ? JSON.parse(process.argv[2]) : workerData;
 const store = open(path, options);

@@ -1,5 +1,5 @@
-import { open } from '../../src/index';
 import { say, serve } from '../support/serve';
+import { open } from './built';
 
 serve({
   churn(path: string, options: object, rounds: number) {
