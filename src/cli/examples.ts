@@ -21,7 +21,11 @@ const EXAMPLES: Record<string, string[]> = {
     'import ./data cache - --format tkrzw-flat --replace --max-size 8G < cache.flat',
   ],
   export: ['export ./data users users.csv --key-column id', 'export ./data users - | gzip > users.jsonl.gz'],
-  serve: ['serve ./data --http --create', 'serve ./data --http 0.0.0.0:4401 --http-token-file token'],
+  serve: [
+    'serve ./data --http --create',
+    'serve ./data --http 0.0.0.0:4401 --http-token-file token',
+    'serve ./data --rpc unix:kv.sock --rpc-table users',
+  ],
   check: ['check ./data'],
   checkpoint: ['checkpoint ./data'],
   compact: ['compact ./data'],

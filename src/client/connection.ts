@@ -81,6 +81,7 @@ export class Connection {
     );
     const replies = call[Symbol.asyncIterator]();
     call.on('error', () => {});
+    call.on('status', () => this.open.delete(call));
     this.open.add(call);
     return {
       ask: async (requests) => {
@@ -107,8 +108,12 @@ export class Connection {
         }
       },
       close: () => {
-        this.open.delete(call);
-        call.cancel();
+        // Not `cancel`: HTTP/2 servers take many cancelled calls for an attack, and end the connection.
+        if (call.destroyed) call.cancel();
+        else {
+          call.end();
+          replies.next().catch(() => {});
+        }
       },
     };
   }

@@ -1,5 +1,7 @@
+import { once } from 'node:events';
+import { Client } from '@grpc/grpc-js';
 import fc from 'fast-check';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { ANY, connect } from '../../src/client/index';
 import { startServer } from '../server/rpc/harness';
 
@@ -138,4 +140,14 @@ test('errors are TandemErrors with the code of their cause', async () => {
   await expect(table.set('k', 'x'.repeat(2 ** 22))).rejects.toMatchObject({ code: 'LIMIT' });
   server.store.dropTable('a');
   await expect(table.get('k')).rejects.toMatchObject({ code: 'NOT_FOUND' });
+});
+
+test('a range that is left early ends its call well, since many cancelled ones would cost the connection', async () => {
+  const { table, server } = await start();
+  server.put(...'abcd');
+  const opened = vi.spyOn(Client.prototype, 'makeBidiStreamRequest');
+  onTestFinished(() => opened.mockRestore());
+  expect(await table.first()).toEqual(['a', 'a!']);
+  const [status] = await once(opened.mock.results[0].value, 'status');
+  expect(status.code).toBe(0);
 });
