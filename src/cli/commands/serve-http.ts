@@ -5,7 +5,7 @@ import { type Endpoint, isLoopback } from '../../server/serve-address';
 import { byteSize, wholeNumber } from '../arguments';
 import { escapeControls } from '../output';
 import { UsageError } from '../program';
-import { endpoint, type Protocol, type ServeOptions } from './serve-protocol';
+import { endpoint, type Protocol, type ServeOptions, withHost } from './serve-protocol';
 
 /** The store's largest value, less room for its encoding. */
 const MAX_MESSAGE = 63 * 2 ** 20;
@@ -42,13 +42,14 @@ function readToken(file: string | undefined): string | undefined {
   );
 }
 
-function endpointOf({ http, port, storage }: Options): Endpoint | undefined {
+function endpointOf(options: Options): Endpoint | undefined {
+  const { http, port, storage } = options;
   if (typeof http === 'object') {
     if (port !== undefined) throw new UsageError('Give the port once: with --http or with --port.');
-    return http;
+    return withHost(http, options);
   }
   if (http === undefined && port === undefined && storage === undefined) return undefined;
-  return { host: HTTP_DEFAULTS.host, port: port ?? HTTP_DEFAULTS.port };
+  return { host: options.host ?? HTTP_DEFAULTS.host, port: port ?? HTTP_DEFAULTS.port };
 }
 
 export const httpProtocol: Protocol<Options> = {

@@ -7,7 +7,7 @@ import { DEFAULT_HOST, isLoopback } from '../../server/serve-address';
 import { wholeNumber } from '../arguments';
 import { escapeControls } from '../output';
 import { UsageError } from '../program';
-import { endpoint, type Protocol, type ServeOptions } from './serve-protocol';
+import { endpoint, type Protocol, type ServeOptions, withHost } from './serve-protocol';
 
 interface Options extends ServeOptions {
   rpc?: RpcAddress;
@@ -81,7 +81,8 @@ export const rpcProtocol: Protocol<Options> = {
   },
 
   async prepare(options) {
-    const { rpc, rpcTable: tables = ['rpc'], rpcMaster, rpcAllowMaster = [] } = options;
+    const rpc = options.rpc && 'host' in options.rpc ? withHost(options.rpc, options) : options.rpc;
+    const { rpcTable: tables = ['rpc'], rpcMaster, rpcAllowMaster = [] } = options;
     if (rpc === undefined) {
       if (Object.keys(options).some((name) => name.startsWith('rpc')))
         throw new UsageError('The --rpc-… options need --rpc itself.');

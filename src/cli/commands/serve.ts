@@ -5,7 +5,7 @@ import { printResult } from '../output';
 import { addCommand, UsageError } from '../program';
 import { openForWriting, timeoutOption, type WritingOptions } from '../tables';
 import { httpProtocol } from './serve-http';
-import type { ListenerFactory, Protocol, ServeOptions } from './serve-protocol';
+import { hostName, type ListenerFactory, type Protocol, type ServeOptions } from './serve-protocol';
 import { rpcProtocol } from './serve-rpc';
 
 // One line for each protocol.
@@ -65,6 +65,7 @@ export function addServe(program: Command): void {
   for (const protocol of PROTOCOLS) protocol.addOptions(command);
   acceptBurlesqueFlags(command);
   command
+    .option('--host <address>', 'where a port that is given alone is bound (default: 127.0.0.1)', hostName)
     .option('--unprotected', 'let anyone who reaches an address beyond loopback use it')
     .addOption(
       new Option('--drain-timeout <ms>', 'how long requests may go on after SIGTERM')

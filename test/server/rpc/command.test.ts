@@ -4,6 +4,8 @@ import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client, credentials } from '@grpc/grpc-js';
 import { expect, onTestFinished, test } from 'vitest';
+import { httpProtocol } from '../../../src/cli/commands/serve-http';
+import { endpoint } from '../../../src/cli/commands/serve-protocol';
 import { rpcProtocol } from '../../../src/cli/commands/serve-rpc';
 import { connect } from '../../../src/client/index';
 import { packageRoot } from '../../../src/os/package-files';
@@ -91,6 +93,10 @@ test('options are checked before anything is bound', async () => {
   await expect(prepare({ rpcCa: empty, rpcCert: empty, rpcKey: empty })).rejects.toThrow(/PEM/);
   await expect(prepare({ rpcTable: ['a', 'a'] })).rejects.toThrow(/another name/);
   await expect(prepare({ rpc: undefined, rpcTable: ['a'] })).rejects.toThrow(/need --rpc/);
+  await expect(prepare({ rpc: endpoint('0'), host: '::' })).rejects.toThrow(/--unprotected/);
+  expect(await prepare({ rpc: endpoint('127.0.0.1:0'), host: '::' })).toBeTypeOf('function');
+  for (const http of [true, endpoint('0')])
+    await expect(httpProtocol.prepare({ http, host: '::' })).rejects.toThrow(/--unprotected/);
   expect(await prepare({ unprotected: true })).toBeTypeOf('function');
 });
 
@@ -111,7 +117,9 @@ test('mutual TLS admits only clients whose certificate the authority signed', as
     join(folder, 'store'),
     '--create',
     '--rpc',
-    'localhost:0',
+    '0',
+    '--host',
+    'localhost',
     '--rpc-ca',
     `${folder}/ca.pem`,
     '--rpc-cert',
