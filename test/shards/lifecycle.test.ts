@@ -12,7 +12,7 @@ import { failure } from '../support/errors';
 import { startProcess } from '../support/peers';
 import { scratchDirectory } from '../support/scratch';
 import { directoryStore } from '../support/stores';
-import { numbered, shardedStore } from './stores';
+import { numbered, SMALL, shardedStore } from './stores';
 
 const PROGRAM = 'test/shards/program.ts';
 const RECORDS = numbered(100);
@@ -189,9 +189,11 @@ test.each([
   'a reshard of a %s store, killed at %s of %s (%i), can be run again',
   async (kind, method, pattern, count, isNew) => {
     const directory = scratchDirectory();
-    const openOld = () => (kind === 'plain' ? open(directory) : openSharded(directory, { shards: 3 }));
+    const openOld = () =>
+      kind === 'plain' ? open(directory, SMALL) : openSharded(directory, { shards: 3, ...SMALL });
     const store = openOld();
-    for (const [key, value] of RECORDS) store.table('t').set(key, value);
+    const table = store.table('t');
+    for (const [key, value] of RECORDS) table.set(key, value);
     store.close();
     await killedAt([method, pattern, count], 'reshard', directory, 2);
     // Only what is on disk counts.
@@ -211,7 +213,7 @@ test('the commands work on a sharded directory', () => {
     const command = [join(packageRoot(), 'dist/cli.cjs'), ...args, '--json'];
     return JSON.parse(String(spawnSync(process.execPath, command).stdout));
   };
-  const plain = open(directory);
+  const plain = open(directory, SMALL);
   plain.table('from').setMany(RECORDS);
   plain.close();
   expect(tandem('reshard', directory, '--shards', '2')).toEqual({ shards: 2, records: 100 });

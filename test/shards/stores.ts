@@ -2,13 +2,16 @@ import { expect, onTestFinished } from 'vitest';
 import { openSharded } from '../../src/index';
 import { scratchDirectory } from '../support/scratch';
 
+/** A small region is much quicker to check. */
+export const SMALL = { maxSize: 8 << 20 };
+
 /** It must pass `check()` after the test. */
-export function shardedStore(shards = 3, options = {}) {
+export function shardedStore() {
   const directory = scratchDirectory();
-  const store = openSharded(directory, { shards, ...options });
+  const store = openSharded(directory, { shards: 3, ...SMALL });
   onTestFinished(() => {
     store.close();
-    using last = openSharded(directory, options);
+    using last = openSharded(directory);
     expect(last.check().problems).toEqual([]);
   });
   return Object.assign(store, { directory });

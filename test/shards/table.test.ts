@@ -1,3 +1,4 @@
+import { deepStrictEqual } from 'node:assert';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -79,7 +80,7 @@ test('ranges, counts, cursors and search agree with a plain table in every order
           table.count(range),
           table.search({ ...range, suffix: 'a' }),
         ];
-        expect(read(ours)).toEqual(read(model));
+        deepStrictEqual(read(ours), read(model));
       }
       const walk = (table) => {
         const cursor = table.cursor(bounds);
