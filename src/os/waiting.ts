@@ -19,7 +19,7 @@ export interface Waiting {
 
 export const FINISHED_WAIT: AsyncWait = { done: Promise.resolve(), cancel() {} };
 
-const LONGEST_TIMER = 2 ** 31 - 1;
+export const LONGEST_TIMER: number = 2 ** 31 - 1;
 
 /** Waiting among the threads of one process, on a SharedArrayBuffer. */
 export class ThreadWaiting implements Waiting {

@@ -17,6 +17,7 @@ export class ChannelWait implements Ending {
   private readonly onEnd: (() => void) | undefined;
   private failure: { reason: unknown } | undefined = undefined;
   private armedAt = 0;
+  private quietThrough = 0;
   private wake: (() => void) | undefined = undefined;
 
   constructor(handle: Handle, channel: number, options: WaitOptions, onEnd?: () => void) {
@@ -36,6 +37,7 @@ export class ChannelWait implements Ending {
   }
 
   arm(): void {
+    this.quietThrough = 0;
     this.armedAt = this.listeners.arm(this.channel, this.handle.settings.timeout);
   }
 
@@ -44,7 +46,8 @@ export class ChannelWait implements Ending {
     const { listeners, channel } = this;
     if (this.isOver || firings(this.handle.session.region.memory, channel) !== this.armedAt) return undefined;
     return new Promise((resolve) => {
-      const wake = (): void => {
+      const wake = (quietThrough = 0): void => {
+        this.quietThrough = quietThrough;
         clearTimeout(timer);
         listeners.remove(channel, wake);
         resolve();
@@ -55,9 +58,9 @@ export class ChannelWait implements Ending {
     });
   }
 
-  /** The first commit on the channel since `arm`, or 0 if that is not known. */
+  /** No commit on the channel since `arm` is before this version. It is exact if the channel fired only once. */
   firstCommit(): number {
-    return firstCommitSince(this.handle.session.region, this.channel, this.armedAt);
+    return firstCommitSince(this.handle.session.region, this.channel, this.armedAt) || this.quietThrough + 1;
   }
 
   timedOut(): void {

@@ -1,6 +1,8 @@
 import { checkOptions } from '../api/options';
 import type { Table } from '../api/table';
+import { isCache } from '../api/table-options';
 import { ByteBuffer } from '../codec/byte-buffer';
+import { LONGEST_TIMER } from '../os/waiting';
 import { runBlocking } from '../transaction/runner';
 import { keyChannel } from '../transaction/signals';
 import type { Transaction } from '../transaction/transaction';
@@ -20,20 +22,24 @@ import {
  * to false after the timeout. Table calls in `attempt` join that transaction.
  */
 export async function retryOnChange<K, V>(
-  { handle, scope, core }: Table<K, V>,
+  table: Table<K, V>,
   what: string,
   key: K,
   attempt: () => boolean,
   options: WaitOptions = {},
 ): Promise<boolean> {
+  const { handle, scope, core } = table;
   assertMayWait(scope, what, true);
   checkOptions('wait', options, WAIT_RULES);
   const { session, settings } = handle;
   const encoded = new ByteBuffer();
   core.keys.encode(key, encoded);
+  let timeLeft: number | undefined;
   const asCurrent = (transaction: Transaction): boolean => {
     session.current = transaction;
     try {
+      // A key's expiry is a change that no commit announces.
+      if (isCache(table.options)) timeLeft = table.ttl(key);
       return attempt();
     } finally {
       session.current = undefined;
@@ -45,6 +51,7 @@ export async function retryOnChange<K, V>(
       let delay: number | undefined;
       try {
         if (runBlocking(handle.engine(), IMPATIENT, asCurrent, undefined, undefined, undefined)) break;
+        if (timeLeft !== undefined) delay = Math.min(timeLeft, LONGEST_TIMER);
       } catch (error) {
         if (!wasHeldUp(error)) throw error;
         delay = RETRY_DELAY;

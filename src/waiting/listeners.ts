@@ -4,12 +4,16 @@ import { HEADER, Header } from '../region/layout';
 import { wordIndex } from '../region/memory';
 import { arm, firings, startSignalling } from '../transaction/signals';
 
-/** Called once, when its channel has fired or for no reason. It must not throw. */
-export type Listener = () => void;
+/**
+ * Called once, when its channel has fired or for no reason. It must not throw. It may be told of a version
+ * through which no commit had fired the channel.
+ */
+export type Listener = (quietThrough?: number) => void;
 
 interface Armed {
   readonly firings: number;
   readonly listeners: Set<Listener>;
+  quietThrough: number;
 }
 
 /** Milliseconds between looks for a dead committer, which cannot ring the bell itself. */
@@ -18,8 +22,8 @@ const LONGEST_SLEEP = 60_000;
 
 const bySession = new WeakMap<Session, Listeners>();
 
-function notify({ listeners }: Armed): void {
-  for (const listener of listeners) listener();
+function notify({ listeners, quietThrough }: Armed): void {
+  for (const listener of listeners) listener(quietThrough);
 }
 
 /** All that one thread waits for in one store, behind one sleep on the bell. */
@@ -61,7 +65,7 @@ export class Listeners {
     const armed = this.channels.get(channel);
     if (armed?.firings === armedAt) armed.listeners.add(listener);
     else {
-      this.channels.set(channel, { firings: armedAt, listeners: new Set([listener]) });
+      this.channels.set(channel, { firings: armedAt, listeners: new Set([listener]), quietThrough: 0 });
       if (armed !== undefined) setImmediate(notify, armed);
     }
     this.patrolTimer ??= setInterval(() => this.patrol(), PATROL_INTERVAL);
@@ -128,10 +132,14 @@ export class Listeners {
   }
 
   private takeDue(everyone: boolean): Armed[] {
-    const { memory } = this.session.region;
+    const { region } = this.session;
+    // The latest commit may not have fired its channels yet.
+    const settled = region.published() - 1;
     const due: Armed[] = [];
     for (const [channel, armed] of this.channels) {
-      if (!everyone && firings(memory, channel) === armed.firings) continue;
+      const isQuiet = firings(region.memory, channel) === armed.firings;
+      if (isQuiet) armed.quietThrough = settled;
+      if (isQuiet && !everyone) continue;
       this.channels.delete(channel);
       due.push(armed);
     }
