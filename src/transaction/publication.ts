@@ -75,6 +75,11 @@ export function publish(memory: Memory, ring: Ring, version: number, ringEnd: nu
   memory.store(HEADER, Header.Published, version | 0);
 }
 
+/** Makes the next commit wake those who sleep on `Header.Published`. */
+export function watchForCommit(memory: Memory): void {
+  memory.store(HEADER, Header.CommitWatchers, 1);
+}
+
 export function wakeCommitWatchers(region: Region): void {
   region.memory.store(HEADER, Header.CommitWatchers, 0);
   region.waiting.wake(wordIndex(HEADER, Header.Published));

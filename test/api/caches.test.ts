@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { open, type Store, type Table } from '../../src';
+import { cachesOf } from '../../src/api/cache/caches';
 import { Table as Root } from '../../src/table/versions';
 import { failure } from '../support/errors';
 import { startThread } from '../support/peers';
@@ -156,6 +157,23 @@ describe('expiry', () => {
     vi.advanceTimersByTime(60_000);
     expect([reader.table('t').count(), held(reader.table('t')).entries]).toEqual([0, 1]);
     reader.close();
+  });
+
+  test('the timer of an idle store sleeps until the next commit', async () => {
+    const store = memoryStore();
+    const table = store.table('t', { ttl: 100 });
+    vi.advanceTimersByTime(25_000);
+    const idleSince = Date.now();
+    vi.advanceTimersToNextTimer();
+    expect(Date.now() - idleSince).toBeGreaterThan(3_000_000);
+    const writer = open(store.buffer);
+    writer.table('t').set('a', 1);
+    writer.close();
+    // Until the wake arrives, the clock stands still.
+    const asked = vi.spyOn(cachesOf(store.handle), 'setFor');
+    while (asked.mock.calls.length === 0) await new Promise(setImmediate);
+    vi.advanceTimersByTime(11_000);
+    expect(held(table).entries).toBe(0);
   });
 
   test('expiries and bytes survive a cold start, and expired keys go though nobody opens their table', () => {

@@ -1,6 +1,10 @@
 import { TandemError } from '../../errors';
+import type { AsyncWait } from '../../os/waiting';
+import { HEADER, Header } from '../../region/layout';
+import { wordIndex } from '../../region/memory';
 import { definitionOf, type TableDefinition, TableName } from '../../table/catalog';
 import { NO_OWNER } from '../../table/versions';
+import { watchForCommit } from '../../transaction/publication';
 import type { Handle } from '../handle';
 import { storedOptions } from '../table-options';
 import { CacheCore } from './cache-core';
@@ -11,6 +15,8 @@ import type { Alarm } from './trimmer';
 const SLACK = 50;
 /** Milliseconds between looks for what another participant left behind when it closed or died. */
 const IDLE_LOOK = 10_000;
+/** The same while nothing is committed. The next commit ends that, so this only covers a wake that was missed. */
+const DORMANT_LOOK = 3_600_000;
 
 const byHandle = new WeakMap<Handle, Caches>();
 
@@ -51,9 +57,15 @@ export class Caches implements Alarm {
   /** The earliest time that was asked for. */
   private time = Number.POSITIVE_INFINITY;
   private ringsAt = 0;
+  /** The last commit before the timer last rang. */
+  private lookedAt = -1;
+  private dormancy: AsyncWait | undefined = undefined;
 
   constructor(private readonly handle: Handle) {
-    handle.closers.add(() => clearTimeout(this.timer));
+    handle.closers.add(() => {
+      clearTimeout(this.timer);
+      this.dormancy?.cancel();
+    });
   }
 
   /** The same core for every call, since it remembers how far eviction and expiry have come. */
@@ -71,7 +83,7 @@ export class Caches implements Alarm {
   setFor(time: number, slack: number = SLACK): void {
     if (time >= this.time || this.handle.settings.readOnly || this.handle.closed) return;
     const now = Date.now();
-    const delay = Math.min(Math.max(0, time - now) + slack, IDLE_LOOK);
+    const delay = Math.min(Math.max(0, time - now) + slack, DORMANT_LOOK);
     // An alarm that is about to ring is not put off by further calls.
     if (this.timer !== undefined && now + delay >= this.ringsAt) {
       this.time = time;
@@ -86,17 +98,35 @@ export class Caches implements Alarm {
   private ring(): void {
     this.timer = undefined;
     this.time = Number.POSITIVE_INFINITY;
+    const published = this.handle.session.region.published();
+    const isQuiet = published === this.lookedAt;
+    this.lookedAt = published;
     this.orLater(() => {
       const definitions = definitionsOf(this.handle);
       for (const text of this.cores.keys()) if (!definitions.has(text)) this.cores.delete(text);
       for (const [text, definition] of definitions) this.orLater(() => this.tidy(text, definition));
+      if (definitions.size === 0) return;
+      if (isQuiet) this.sleepUntilCommitAfter(published);
+      this.setFor(Date.now() + (isQuiet ? DORMANT_LOOK : IDLE_LOOK));
+    });
+  }
+
+  /** Only a commit can bring an expiry that the timer does not know of. */
+  private sleepUntilCommitAfter(version: number): void {
+    if (this.dormancy !== undefined) return;
+    const { memory, waiting } = this.handle.session.region;
+    watchForCommit(memory);
+    this.dormancy = waiting.waitAsync(wordIndex(HEADER, Header.Published), version | 0, DORMANT_LOOK, false);
+    void this.dormancy.done.then(() => {
+      this.dormancy = undefined;
+      this.setFor(Date.now() + IDLE_LOOK);
     });
   }
 
   private tidy(text: string, definition: TableDefinition): void {
     const now = Date.now();
     const { next, progressed } = this.coreFor(text, definition).trimmer.tidy();
-    this.setFor(Math.min(next, now + IDLE_LOOK));
+    this.setFor(next);
     if (next > now) return;
     // What is left either did not fit the budget, or is held by a writer, who may be dead.
     if (progressed) this.setFor(-1, 0);

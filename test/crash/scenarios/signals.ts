@@ -1,4 +1,5 @@
 import { ByteBuffer } from '../../../src/codec/byte-buffer';
+import { watchForCommit } from '../../../src/transaction/publication';
 import {
   arm,
   EVERY_COMMIT,
@@ -21,6 +22,7 @@ export const scenarios: Scenario[] = [
       table.core.keys.encode(keyOf(0), key);
       return () => {
         startSignalling(waiter);
+        watchForCommit(memory);
         for (const channel of [EVERY_COMMIT, tableChannel(name), keyChannel(memory, name, key)])
           arm(memory, channel);
         table.set(keyOf(0), 'changed');
