@@ -4,6 +4,8 @@ import { join, posix } from 'node:path';
 import { entryPoints, root, runTool, writeOutput } from './project.mjs';
 
 const RELATIVE_IMPORT = /(from |import\(|import )(['"])(\.[^'"]*)\2/g;
+/** The engine's folders. What users see must not lead there. */
+const PRIVATE_MODULE = /^(os|region|table|transaction)\//;
 
 export function buildDeclarations() {
   const emitted = join(root, `build/types-${process.pid}`);
@@ -27,6 +29,8 @@ function shipWithImports(module, emitted, shipped) {
   const text = original.replace(RELATIVE_IMPORT, (_, keyword, quote, specifier) => {
     const path = posix.join(folder, specifier);
     const imported = existsSync(join(emitted, `${path}.d.ts`)) ? path : posix.join(path, 'index');
+    if (PRIVATE_MODULE.test(imported))
+      throw new Error(`The declarations of ${module} lead to ${imported}. Mark what uses it as @internal.`);
     shipWithImports(imported, emitted, shipped);
     const file = `${posix.relative(folder, imported)}.cjs`;
     return `${keyword}${quote}${file.startsWith('.') ? file : `./${file}`}${quote}`;

@@ -30,8 +30,10 @@ export interface WriteOptions {
 /** The options that a table has, with the defaults filled in. */
 export type StoredOptions = TableOptions & Required<Pick<TableOptions, 'keys' | 'values' | 'order'>>;
 
+/** @internal */
 export const MAX_NAME_BYTES = 255;
 
+/** @internal */
 export const TTL: Rule = {
   test: (value) => typeof value === 'number' && value > 0,
   expected: 'milliseconds above 0, or Infinity',
@@ -51,11 +53,12 @@ const RULES = {
 };
 const DEFAULTS: StoredOptions = { keys: 'ordered', values: 'msgpack', order: 'ascending' };
 
-/** Names that start with a NUL belong to the store's own tables. */
+/** @internal Names that start with a NUL belong to the store's own tables. */
 export function isInternalName(name: string): boolean {
   return name.startsWith('\0');
 }
 
+/** @internal */
 export function checkName(
   what: string,
   name: unknown,
@@ -72,25 +75,29 @@ export function checkName(
   }
 }
 
-/** The ttl that the options of a write give, if any. */
+/** @internal The ttl that the options of a write give, if any. */
 export function ttlOf(options: WriteOptions | undefined): number | undefined {
   checkOptions('write', options, WRITE_RULES);
   return options?.ttl;
 }
 
+/** @internal */
 export function checkTtl(ttl: unknown): void {
   if (!TTL.test(ttl)) throw invalidArgument(`The ttl is ${show(ttl)}. Use ${TTL.expected}.`);
 }
 
+/** @internal */
 export function isCache({ ttl, maxEntries, maxBytes }: TableOptions): boolean {
   return ttl !== undefined || maxEntries !== undefined || maxBytes !== undefined;
 }
 
+/** @internal */
 export function formatOf(options: StoredOptions): TableFormat {
   const { keys, values, order, compressAbove, maxBytes } = options;
   return { keys, values, order, compressAbove, cache: isCache(options), weighed: maxBytes !== undefined };
 }
 
+/** @internal */
 export function definitionFor(options: TableOptions | undefined): TableDefinition {
   checkOptions('table', options, RULES);
   const given = Object.keys(RULES)
@@ -100,7 +107,7 @@ export function definitionFor(options: TableOptions | undefined): TableDefinitio
   return { format: formatCode(formatOf(stored)), options: JSON.stringify(stored) };
 }
 
-/** Reads the stored options, and checks those that the caller gave against them. */
+/** @internal Reads the stored options, and checks those that the caller gave against them. */
 export function storedOptions(
   name: string,
   definition: TableDefinition,

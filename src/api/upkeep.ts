@@ -95,14 +95,17 @@ function* compacting(handle: Handle): Steps<void> {
   yield* checkpointing(handle);
 }
 
+/** @internal */
 export function checkpoint(handle: Handle): Promise<void> {
   return runFor(handle, checkpointing(handle));
 }
 
+/** @internal */
 export function compact(handle: Handle): Promise<void> {
   return runFor(handle, compacting(handle));
 }
 
+/** @internal */
 export async function backup(
   handle: Handle,
   destination: string,

@@ -21,6 +21,7 @@ export interface BackupResult {
 /** Marks a destination as taken, so that two backups cannot mix their files. */
 const CLAIM = 'unfinished';
 
+/** @internal */
 export function requireEmpty(destination: string, but?: string): void {
   let names: string[];
   try {
@@ -33,7 +34,7 @@ export function requireEmpty(destination: string, but?: string): void {
   throw new TandemError('INVALID_ARGUMENT', `${destination} is not empty. Choose a new or empty directory.`);
 }
 
-/** `source` gives the copy its encoding and key. A store in a buffer has none. */
+/** @internal `source` gives the copy its encoding and key. A store in a buffer has none. */
 export function* writeBackup(
   engine: Engine,
   source: StoreFiles | undefined,

@@ -26,6 +26,7 @@ const PATIENCE = 50;
 /**
  * Recovers the participant in a slot if it is dead. The rescuer becomes the slot's holder and acts in its
  * name, so if the rescuer dies too, the slot is just dead again.
+ * @internal
  */
 export function rescue(region: Region, index: number, report: (recovery: Recovery) => void): boolean {
   const holder = holderOf(region, index);

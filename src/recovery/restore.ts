@@ -37,7 +37,7 @@ export interface RestoreResult {
   problems: string[];
 }
 
-/** A region in this thread's own memory. The system backs only the pages that are touched. */
+/** @internal A region in this thread's own memory. The system backs only the pages that are touched. */
 export function privateRegion(bytes: number): Region {
   const memory = new Memory(new SharedArrayBuffer(bytes));
   formatRegion(memory, dimensionsFor(bytes, bytes), bytes);
@@ -48,6 +48,7 @@ export function privateRegion(bytes: number): Region {
   });
 }
 
+/** @internal */
 export function restoreStore(
   source: string,
   destination: string,

@@ -14,7 +14,7 @@ export interface BackupProgress {
   total: number;
 }
 
-/** Writes a checkpoint of one version, which needs no log. Garbage is kept until it ends. */
+/** @internal Writes a checkpoint of one version, which needs no log. Garbage is kept until it ends. */
 export function* writeSnapshot(
   engine: Engine,
   store: StoreFiles,
