@@ -2,6 +2,7 @@ import { ByteBuffer } from '../codec/byte-buffer';
 import type { Key } from '../codec/keys';
 import { TandemError } from '../errors';
 import { ALL_KEYS, type Bounds, successor } from '../table/scanner';
+import { appearAs } from './appearance';
 import { invalidArgument, show } from './options';
 import { boundsOf, type KeyRange, overlap } from './range';
 import { entryAtEnd } from './range-iterator';
@@ -135,3 +136,5 @@ export class Cursor<K = Key, V = unknown> {
     return entry;
   }
 }
+
+appearAs(Cursor, 'Cursor', ({ key }) => ({ key }));

@@ -1,6 +1,7 @@
 import type { Leased } from '../queue/consumer';
 import { acknowledge, type Grant, reschedule } from '../queue/leases';
 import type { StoredQueue } from '../queue/stored-queue';
+import { appearAs } from './appearance';
 import type { Handle, Scope } from './handle';
 import type { Transaction } from './manual-transaction';
 import { checkOptions, invalidArgument, type Rule, show, wholeNumber } from './options';
@@ -56,3 +57,5 @@ export class Job<V = unknown> {
     throw invalidArgument(`A job takes a transaction from its store's begin(), not ${show(transaction)}.`);
   }
 }
+
+appearAs(Job, 'Job', ({ value, attempts }) => ({ value, attempts }));

@@ -6,6 +6,7 @@ import {
   Mode,
   type TransactionSettings,
 } from '../transaction/transaction';
+import { appearAs } from './appearance';
 import type { Handle } from './handle';
 import { openTable } from './open-table';
 import { invalidArgument } from './options';
@@ -28,6 +29,8 @@ export class Savepoint {
     return this.length;
   }
 }
+
+appearAs(Savepoint, 'Savepoint');
 
 /** The engine's side of a manual transaction. It is apart, so that a dropped one can be rolled back. */
 class Attempt {
@@ -172,3 +175,5 @@ export class Transaction {
     dropped.unregister(this.attempt);
   }
 }
+
+appearAs(Transaction, 'Transaction');

@@ -6,6 +6,7 @@ import type { StoredQueue } from '../queue/stored-queue';
 import { type Take, WaitingRoom } from '../queue/waiting-room';
 import { runBlocking, type Work } from '../transaction/runner';
 import { assertMayWait, WAIT_RULES, type WaitOptions } from '../waiting/wait';
+import { appearAs } from './appearance';
 import type { Handle, Scope } from './handle';
 import { checkDuration, Job } from './job';
 import { checkOptions, invalidArgument, show, wholeNumber } from './options';
@@ -38,9 +39,15 @@ export function within<A, B, Result>(
   b: B,
 ): Result {
   const transaction = scope.joined(writing);
-  return transaction
-    ? work(transaction, a, b, undefined)
-    : runBlocking(handle.engine(), handle.blindSettings, work, a, b, undefined);
+  if (transaction === undefined)
+    return runBlocking(handle.engine(), handle.blindSettings, work, a, b, undefined);
+  try {
+    return work(transaction, a, b, undefined);
+  } catch (error) {
+    // A stack overflow may fall between two writes that belong together, so the transaction must not commit.
+    if (writing && error instanceof RangeError) transaction.failure ??= error;
+    throw error;
+  }
 }
 
 /** First in, first out. Each call that does not wait joins the surrounding transaction. */
@@ -136,3 +143,5 @@ export class Queue<V = unknown> {
     return WaitingRoom.of(this.handle).wait([this.stored], take, options ?? NO_OPTIONS);
   }
 }
+
+appearAs(Queue, 'Queue', ({ name }) => ({ name }));

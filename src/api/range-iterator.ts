@@ -2,6 +2,7 @@ import { TandemError } from '../errors';
 import type { Bounds } from '../table/scanner';
 import type { RangeReader } from '../transaction/range-reader';
 import type { Transaction } from '../transaction/transaction';
+import { appearAs } from './appearance';
 import type { Handle, Scope } from './handle';
 import type { RangePlan } from './range';
 import type { Table } from './table';
@@ -122,6 +123,8 @@ export class RangeIterator<Item> implements IterableIterator<Item> {
     return this.reader;
   }
 }
+
+appearAs(RangeIterator, 'Table Iterator');
 
 /** The first entry within bounds, or the last. */
 export function entryAtEnd<K, V>(

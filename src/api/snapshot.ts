@@ -4,6 +4,7 @@ import { requireHeadroom } from '../transaction/headroom';
 import { slotIndexOf } from '../transaction/log-buffer';
 import { isHeld, parseToken, vouchFor } from '../transaction/shared-view';
 import { Transaction as EngineTransaction } from '../transaction/transaction';
+import { appearAs } from './appearance';
 import type { Handle } from './handle';
 import { Transaction } from './manual-transaction';
 import { openTable } from './open-table';
@@ -109,3 +110,5 @@ export class Snapshot {
     return reader;
   }
 }
+
+appearAs(Snapshot, 'Snapshot', ({ version }) => ({ version }));

@@ -8,6 +8,7 @@ import type { Recovery } from '../recovery/rescue';
 import { nameOf, TableName } from '../table/catalog';
 import { listTables } from '../transaction/tables';
 import type { WaitOptions } from '../waiting/wait';
+import { appearAs } from './appearance';
 import { resumeCaches } from './cache/caches';
 import { type ExclusiveOptions, runExclusive } from './exclusive';
 import { type ChangesOptions, followStore } from './feed';
@@ -195,6 +196,8 @@ export class Store {
     this.close();
   }
 }
+
+appearAs(Store, 'Store', ({ handle }) => ({ closed: handle.closed }));
 
 function byCodePoint(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));

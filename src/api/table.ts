@@ -3,6 +3,7 @@ import type { Key } from '../codec/keys';
 import type { Commit } from '../feed/changes';
 import type { Transaction } from '../transaction/transaction';
 import type { WaitOptions } from '../waiting/wait';
+import { appearAs } from './appearance';
 import { swapWhenEqual } from './awaited-swap';
 import { expire, timeLeft } from './cache/expiry';
 import { Cursor } from './cursor';
@@ -270,3 +271,5 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
     return new RangeIterator(this.handle, this.core, plan, yields, this.scope);
   }
 }
+
+appearAs(Table, 'Table', ({ name, options }) => ({ name, options }));
