@@ -3,9 +3,12 @@ import { runProgram } from '../harness/run-program';
 import type { PointsReport } from './main';
 
 const NEEDS_FILES = 'It opens or closes a directory, which takes real files and locks.';
+const NEEDS_LOG = 'It takes a log on disk. test/durability/crash-points.test.ts kills within its work.';
 
 /** Writes that no scenario can reach, by the start of their description, and why that is so. */
 const OUT_OF_REACH = {
+  'src/log/log-state.ts': NEEDS_LOG,
+  'src/log/ring-drain.ts': NEEDS_LOG,
   'src/recovery/directory-store.ts': NEEDS_FILES,
   'src/recovery/region-file.ts': NEEDS_FILES,
   'src/recovery/region-header.ts': NEEDS_FILES,

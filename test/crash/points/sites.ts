@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { WRITES } from '../harness/accesses';
 
 const STACK_DEPTH = 8;
-const ENGINE_FILE = /^src\/(region|table|transaction|recovery)\/|^src\/log\/ring\.ts$/;
+const ENGINE_FILE = /^src\/(region|table|transaction|recovery|log|waiting|feed|queue|api)\//;
 const WRITE_CALL = new RegExp(`(?<=\\b(?:memory|journal)\\d*\\.)(?:${WRITES.join('|')}|publish)\\(`, 'g');
 
 const lines = readFileSync(__filename, 'utf8').split('\n');

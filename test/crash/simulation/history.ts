@@ -15,11 +15,15 @@ export interface Attempt {
   version: number;
   /** Whether the caller was told that it committed. */
   acknowledged: boolean;
+  /** Whether it ran under snapshot isolation. */
+  isSnapshot?: boolean;
 }
 
 /** The store as plain maps. */
 export class Model implements Subject {
   private tables: Map<string, Map<string, string>>;
+  /** Since it was made, in order. A write without a key emptied its table. */
+  private readonly writes: { table: string; key?: string }[] = [];
 
   constructor(source?: Model) {
     this.tables = new Map(TABLES.map((name) => [name, new Map(source?.tables.get(name))]));
@@ -27,6 +31,7 @@ export class Model implements Subject {
 
   table(name: string): ReturnType<Subject['table']> {
     const map = this.tables.get(name) as Map<string, string>;
+    const note = (key?: string) => this.writes.push({ table: name, key }) > 0;
     const range = ({ gte, lt, limit, reverse }: Bounds) =>
       [...map]
         .filter(([key]) => key >= gte && key < lt)
@@ -34,18 +39,41 @@ export class Model implements Subject {
         .slice(0, limit);
     return {
       get: (key) => map.get(key),
-      set: (key, value) => map.set(key, value),
-      delete: (key) => map.delete(key),
+      set: (key, value) => map.set(key, value) && note(key),
+      delete: (key) => map.delete(key) && note(key),
       range,
       count: (bounds) => (bounds ? range(bounds).length : map.size),
-      clear: () => map.clear(),
+      clear: () => note() && map.clear(),
     };
   }
 
   savepoint(work: () => void, kept: boolean): void {
     const before = new Model(this);
+    const { length } = this.writes;
     work();
-    if (!kept) this.tables = before.tables;
+    if (kept) return;
+    this.tables = before.tables;
+    this.writes.length = length;
+  }
+
+  /** Whether it wrote a key that the other wrote or emptied away. */
+  collidesWith(other: Model): boolean {
+    return this.writes.some((mine) =>
+      other.writes.some(({ table, key }) => table === mine.table && (key === undefined || key === mine.key)),
+    );
+  }
+
+  /** A later state, with the writes of this one. */
+  appliedTo(later: Model): Model {
+    const merged = new Model(later);
+    for (const { table, key } of this.writes) {
+      const target = merged.table(table);
+      const value = key === undefined ? undefined : this.tables.get(table)?.get(key);
+      if (key === undefined) target.clear();
+      else if (value === undefined) target.delete(key);
+      else target.set(key, value);
+    }
+    return merged;
   }
 }
 
@@ -71,8 +99,9 @@ function replay(attempt: Attempt, state: Model): { after: Model; mismatch?: stri
 }
 
 /**
- * The commits, run one by one in version order, must give the results that they got. Every other attempt,
- * even one that was rolled back, must have seen one state of that sequence. Returns the states.
+ * The commits, run one by one in version order, must give the results that they got; those under snapshot
+ * isolation at their view. Every other attempt, even one that was rolled back, must have seen one state of
+ * that sequence. Returns the states.
  */
 export function checkHistory(attempts: Attempt[], firstVersion: number): Model[] {
   const states = [new Model()];
@@ -82,9 +111,17 @@ export function checkHistory(attempts: Attempt[], firstVersion: number): Model[]
         'commit point',
         `Commit ${commit.version} follows ${firstVersion + states.length - 1}.`,
       );
-    const { after, mismatch } = replay(commit, states[states.length - 1]);
-    if (mismatch) throw new Violation('serializability', `In commit ${commit.version}, ${mismatch}`);
-    states.push(after);
+    const latest = states.length - 1;
+    const base = commit.isSnapshot ? commit.views[0] - firstVersion : latest;
+    const { after, mismatch } = replay(commit, states[base]);
+    if (mismatch)
+      throw new Violation(
+        commit.isSnapshot ? 'snapshot' : 'serializability',
+        `In commit ${commit.version}, ${mismatch}`,
+      );
+    if (states.slice(base + 1).some((state) => after.collidesWith(state)))
+      throw new Violation('lost commit', `Commit ${commit.version} wrote over one that it had not seen.`);
+    states.push(base === latest ? after : after.appliedTo(states[latest]));
   }
   for (const attempt of attempts) {
     if (attempt.results.length === 0) continue;

@@ -1,4 +1,5 @@
 import type { Store } from '../../../src/api/store';
+import type { TransactionOptions } from '../../../src/api/transactions';
 import { hasCode } from '../../../src/errors';
 import { HEADER, Header } from '../../../src/region/layout';
 import { Memory } from '../../../src/region/memory';
@@ -96,10 +97,10 @@ export class Player {
     const draw = this.scheduler.random();
     if (draw < 0.15) this.alone(life, author.read());
     else if (draw < 0.3) this.alone(life, author.write());
-    else if (draw < 0.45) this.transact(life, author.reads(), true);
+    else if (draw < 0.45) this.transact(life, author.reads(), { readOnly: true });
     else if (draw < 0.5) rolledBack(life.store, this.attemptOf(life, author.mixture()));
     else if (draw < 0.6) this.manually(life, author.mixture());
-    else this.transact(life, author.mixture(), false);
+    else this.transact(life, author.mixture(), { isolation: draw < 0.7 ? 'snapshot' : 'serializable' });
   }
 
   private alone({ subject }: Life, operation: Operation): void {
@@ -109,17 +110,19 @@ export class Player {
     attempt.acknowledged = true;
   }
 
-  private transact(life: Life, operations: Operation[], readOnly: boolean): void {
+  private transact(life: Life, operations: Operation[], options: TransactionOptions): void {
     const { attempts } = this.testimony;
-    life.store.transaction(this.attemptOf(life, operations), { readOnly });
+    life.store.transaction(this.attemptOf(life, operations, options.isolation === 'snapshot'), options);
     attempts[attempts.length - 1].acknowledged = true;
   }
 
-  private attemptOf({ store, subject }: Life, operations: Operation[]): () => void {
+  private attemptOf({ store, subject }: Life, operations: Operation[], isSnapshot = false): () => void {
     const floor = this.scheduler.acknowledged;
     return () => {
       const view = store.handle.session.current?.view as number;
-      perform(subject, operations, this.begin(operations, floor, view).results);
+      const attempt = this.begin(operations, floor, view);
+      attempt.isSnapshot = isSnapshot;
+      perform(subject, operations, attempt.results);
     };
   }
 
