@@ -3,7 +3,7 @@ import { ByteBuffer } from '../codec/byte-buffer';
 import { boundsOfPrefix } from '../codec/keys';
 import { TandemError } from '../errors';
 import type { Ref } from '../region/memory';
-import { holderOf, isDead } from '../region/slots';
+import { holderOf, isDead, tenancyOf } from '../region/slots';
 import { keyLength, keyStart } from '../table/keys';
 import { Version, valueStart } from '../table/versions';
 import { RangeReader } from '../transaction/range-reader';
@@ -82,10 +82,11 @@ export function surveyLeases(
   for (let key = reader.next(); key !== 0; key = reader.next()) {
     const lease = terms.load(memory, reader.version);
     const identity = lease[Lease.Identity];
-    // Another seed is another region: the store was rebuilt or copied since.
+    // The tenancy differs if the holder has closed the store, or it was rebuilt or copied since.
     const isHeld =
       now < lease[Lease.Deadline] &&
-      lease[Lease.Seed] === region.seed &&
+      lease[Lease.Slot] < region.slotCount &&
+      lease[Lease.Tenancy] === tenancyOf(region, lease[Lease.Slot]) &&
       holderOf(region, lease[Lease.Slot]) === identity &&
       (living.has(identity) || !isDead(region, identity));
     if (isHeld) {
@@ -126,7 +127,7 @@ export function grant(
   fields[Lease.Deadline] = deadline;
   fields[Lease.Token] = granted.token;
   fields[Lease.Attempts] = granted.attempts;
-  fields[Lease.Seed] = region.seed;
+  fields[Lease.Tenancy] = tenancyOf(region, index);
   fields[Lease.Slot] = index;
   fields[Lease.Identity] = region.presence.identity;
   writeLease(transaction, queue, message);

@@ -47,8 +47,8 @@ export enum Lease {
   Deadline = 1,
   Token = 2,
   Attempts = 3,
-  /** The holder: its region's seed, its slot and its identity. */
-  Seed = 4,
+  /** The holder: its tenancy of its slot, that slot and its identity. */
+  Tenancy = 4,
   Slot = 5,
   Identity = 6,
   Fields = 7,

@@ -114,6 +114,8 @@ export enum Slot {
   /** Not zero for a participant that the store runs for itself. */
   Internal = 7,
   Conflicts = 8,
+  /** Counts the participants that have taken the slot. */
+  Tenants = 10,
   /** Who is recovering the slot; 0 while its own participant holds it. */
   RescuerProcess = 14,
   RescuerThread = 15,

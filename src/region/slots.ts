@@ -20,6 +20,11 @@ export function holderOf(region: Region, index: number): number {
   return region.memory.load(slotAt(index), Slot.Holder);
 }
 
+/** Differs between regions, and each time that the slot is taken, even by the same thread. */
+export function tenancyOf(region: Region, index: number): number {
+  return region.seed ^ region.memory.load(slotAt(index), Slot.Tenants);
+}
+
 /** Returns the index of the slot taken, or -1 when all are held. */
 export function takeFreeSlot(region: Region, internal: boolean): number {
   const { memory } = region;
@@ -30,6 +35,7 @@ export function takeFreeSlot(region: Region, internal: boolean): number {
     const slot = slotAt(index);
     if (!memory.swap(slot, Slot.Holder, Holder.Free, region.presence.identity)) continue;
     try {
+      memory.add(slot, Slot.Tenants, 1);
       memory.set(slot, Slot.RescuerProcess, 0);
       memory.set(slot, Slot.Process, process.pid);
       memory.set(slot, Slot.Thread, threadId);

@@ -159,3 +159,12 @@ test('memory levels off', () => {
   }
   expect(store.stats().usedBytes - store.stats().memory.fixed).toBeLessThan(200_000);
 });
+
+test('a lease ends with close(), although the same thread opens the store again', () => {
+  const buffer = new SharedArrayBuffer(1 << 20);
+  const first = opened(buffer);
+  first.queue('q').push('job');
+  first.queue('q').lease(3_600_000);
+  first.close();
+  expect(opened(buffer).queue('q').lease(1000)?.attempts).toBe(2);
+});

@@ -12,6 +12,8 @@ const OUT_OF_REACH = {
   'src/recovery/directory-store.ts': NEEDS_FILES,
   'src/recovery/region-file.ts': NEEDS_FILES,
   'src/recovery/region-header.ts': NEEDS_FILES,
+  'src/recovery/remembered-options.ts': NEEDS_FILES,
+  'src/recovery/unlogged-region.ts': NEEDS_FILES,
   'src/recovery/store-lock.ts': NEEDS_FILES,
   'src/recovery/loader.ts': 'It fills a private region, which a death discards.',
   'src/recovery/shared-buffer.ts: known.add(': 'It wraps its own memory, and nothing relies on the number.',
