@@ -12,6 +12,7 @@ export const entryPoints = Object.entries({
   interchange: 'src/interchange/index.ts',
   keyv: 'src/adapters/keyv.ts',
   level: 'src/adapters/level.ts',
+  replication: 'src/replication/index.ts',
 });
 
 /** Replaces a file in one step, so that a program running beside the build never loads half of it. */

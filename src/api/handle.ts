@@ -57,6 +57,17 @@ export class Handle implements Scope {
       : runBlocking(this.engine(), this.settings, work, a, b, c);
   }
 
+  /** Whether the store takes its commits from another, and refuses all others. */
+  isFollower(): boolean {
+    const { role, participant } = this.engine();
+    try {
+      participant.pins.hold();
+      return role.isFollower();
+    } finally {
+      participant.pins.release();
+    }
+  }
+
   openView(): View {
     return new View(this.engine(), this.openViews);
   }

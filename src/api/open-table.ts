@@ -28,11 +28,9 @@ export function openTable(
   const transaction = scope.joined(false);
   let definition = findDefinition(handle, name, transaction);
   if (definition === undefined) {
-    if (handle.settings.readOnly) {
-      throw new TandemError(
-        'NOT_FOUND',
-        `There is no table ${show(text)}, and a readOnly handle cannot create it.`,
-      );
+    if (handle.settings.readOnly || handle.isFollower()) {
+      const who = handle.settings.readOnly ? 'a readOnly handle' : 'a follower';
+      throw new TandemError('NOT_FOUND', `There is no table ${show(text)}, and ${who} cannot create it.`);
     }
     const wasDropped = transaction !== undefined && findDefinition(handle, name, undefined) !== undefined;
     definition = wasDropped

@@ -34,7 +34,7 @@ export function openQueue<V>(handle: Handle, scope: Scope, name: string, options
   scope.joined(false);
   checkName('queue', name, MAX_QUEUE_NAME_BYTES);
   checkOptions('queue', options, RULES);
-  if (!tables.has(handle) && !handle.settings.readOnly) {
+  if (!tables.has(handle) && !handle.settings.readOnly && !handle.isFollower()) {
     // Outside any transaction, so that no rollback takes the table away again.
     const alone: Scope = { joined: () => undefined };
     tables.set(handle, openTable(handle, alone, QUEUE_TABLE, { keys: 'binary', values: 'binary' }).name);

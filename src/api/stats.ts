@@ -5,6 +5,7 @@ import { UNIT_BYTES } from '../region/memory';
 import type { Region } from '../region/region';
 import { Holder, holderOf, slotsInUse } from '../region/slots';
 import { TransactionField, transactionField } from '../transaction/log-buffer';
+import type { ReplicationStats } from './replica/state';
 
 export interface ParticipantInfo {
   participant: number;
@@ -56,6 +57,8 @@ export interface Stats {
   oldestReader: ReaderInfo | undefined;
   /** Absent for a store in a buffer. */
   log?: LogStats;
+  /** Absent for a store that has never published or followed. */
+  replication?: ReplicationStats;
 }
 
 function describe({ memory }: Region, participant: number): ParticipantInfo {

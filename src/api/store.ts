@@ -18,6 +18,8 @@ import { openTable, removeTable } from './open-table';
 import { invalidArgument, show } from './options';
 import type { Queue, QueueOptions } from './queue';
 import { type Delivery, dropQueue, listQueues, openQueue, popAny } from './queues';
+import { Replica } from './replica/replica';
+import { replicationStats } from './replica/state';
 import { Snapshot } from './snapshot';
 import { type Stats, statsOf } from './stats';
 import { Table } from './table';
@@ -168,7 +170,17 @@ export class Store {
     const { session } = this.handle;
     this.handle.engine();
     session.recoverAll();
-    return { ...statsOf(session.region), log: session.log.figures?.() };
+    return {
+      ...statsOf(session.region),
+      log: session.log.figures?.(),
+      replication: replicationStats(this.handle),
+    };
+  }
+
+  /** @internal For tandem-kv/replication. */
+  replica(): Replica {
+    this.handle.assertOpen();
+    return new Replica(this.handle);
   }
 
   /** `'recovery'`: this thread has cleaned up after a dead participant. */

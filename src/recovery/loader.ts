@@ -93,6 +93,7 @@ export class Loader implements Sink {
   private begin(): Transaction {
     const transaction = this.session.engine().take();
     transaction.begin(SETTINGS, Mode.Blocking, 0);
+    transaction.replays = true;
     return transaction;
   }
 

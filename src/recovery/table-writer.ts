@@ -28,7 +28,7 @@ export class TableWriter {
    */
   constructor(
     private readonly engine: Engine,
-    private readonly file: CheckpointWriter,
+    private readonly file: Pick<CheckpointWriter, 'write' | 'unsyncedBytes' | 'sync' | 'syncAsync'>,
     private readonly snapshot?: number,
   ) {
     this.memory = engine.participant.memory;

@@ -56,6 +56,10 @@ export enum Header {
   /** Counts the views that were taken over from another participant. */
   Adoptions = 76,
 
+  /** Hints of replication: the last version seen in the stream, and when NATS last answered. */
+  StreamVersion = 88,
+  StreamContact = 90,
+
   /** The low 32 bits of the max commit version. Writing it publishes a commit. */
   Published = 98,
   CommitWatchers = 99,

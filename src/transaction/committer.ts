@@ -8,6 +8,7 @@ import type { LogBuffer } from './log-buffer';
 import { CountChanges, publish, retireSuperseded, stampVersions, wakeCommitWatchers } from './publication';
 import type { ReadSet } from './read-set';
 import { RedoBuilder } from './redo-builder';
+import { followerError, type Role } from './role';
 import { fireChannels, ringBell } from './signals';
 
 /** The commit path. docs/design.md says what a death after each step leaves, and who repairs it. */
@@ -27,8 +28,15 @@ export class Committer {
     this.redo = new RedoBuilder(this.memory, log, this.ring.recordLimit);
   }
 
-  /** Returns the commit version, or 0 if the transaction must be rolled back and run again. */
-  commit(entries: LogBuffer, reads: ReadSet, view: number, catalogOwner: number, now: number): number {
+  /** Returns the commit version, or 0 if the transaction must be rolled back and run again. A replay has no `role`. */
+  commit(
+    entries: LogBuffer,
+    reads: ReadSet,
+    view: number,
+    catalogOwner: number,
+    now: number,
+    role: Role | undefined,
+  ): number {
     const { participant, memory, ring, redo, counts } = this;
     const { latches, slot } = participant;
 
@@ -40,6 +48,12 @@ export class Committer {
     // 2. Take the latch, and validate.
     this.acquireWithRoom(redo.record.size * 4);
     const latest = memory.getNumber(HEADER, Header.Latest);
+    // The writes found the store writable, so only a commit since the view can have changed that.
+    if (latest !== view && role?.isFollower()) {
+      latches.release(Latch.Commit);
+      redo.discard();
+      throw followerError();
+    }
     if (latches.seemsHeldByOther(Latch.Exclusive) || (latest !== view && !reads.isUnchanged(view))) {
       latches.release(Latch.Commit);
       redo.discard();

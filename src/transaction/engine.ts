@@ -9,6 +9,7 @@ import { Committer } from './committer';
 import type { LogBuffer } from './log-buffer';
 import { Priority } from './priority';
 import { repair } from './repair';
+import { Role } from './role';
 import { announceRelease } from './rollback';
 import { Transaction } from './transaction';
 
@@ -26,6 +27,7 @@ export class Engine {
   readonly indexes: Indexes;
   readonly committer: Committer;
   readonly priority: Priority;
+  readonly role: Role;
   /** Called when a transaction of this thread lets go of keys. */
   onRelease: (() => void) | undefined = undefined;
   private readonly collector: Collector;
@@ -41,6 +43,7 @@ export class Engine {
     this.indexes = new Indexes(participant);
     this.committer = new Committer(participant, log);
     this.priority = new Priority(participant);
+    this.role = new Role(participant.region);
     this.collector = new Collector(participant, this.indexes);
     this.first = new Transaction(this, 0);
   }

@@ -13,6 +13,7 @@ import type { Engine } from './engine';
 import { LogBuffer, TransactionField } from './log-buffer';
 import { Obstacle } from './obstacle';
 import { ReadSet } from './read-set';
+import { followerError } from './role';
 import { undoTo } from './rollback';
 
 export interface TransactionSettings {
@@ -56,6 +57,8 @@ export class Transaction {
   /** Tables that were created for it, and committed after its view. */
   createdTables: TableName[] | undefined = undefined;
   readOnly = false;
+  /** Set after `begin` by one that redoes what was committed elsewhere, and so may write to a follower. */
+  replays = false;
   /** Whether reads are recorded, to be validated at the commit. */
   validates = false;
   failure: unknown = undefined;
@@ -97,6 +100,7 @@ export class Transaction {
     this.commitVersion = 0;
     this.catalogOwner = NO_OWNER;
     this.readOnly = settings.readOnly;
+    this.replays = false;
     this.validates = settings.serializable && !settings.readOnly;
     this.timeout = settings.timeout;
     this.mode = mode;
@@ -160,6 +164,8 @@ export class Transaction {
   assertWritable(): void {
     if (this.readOnly)
       throw new TandemError('READ_ONLY', 'The store or transaction is read-only, so it cannot write.');
+    if (this.log.length > 0 || this.replays || this.view === NO_VIEW || this.participant.detached) return;
+    if (this.engine.role.isFollower()) throw followerError();
   }
 
   savepoint(): number {
@@ -188,7 +194,15 @@ export class Transaction {
       participant.enter();
       const now =
         this.mode === Mode.Blocking && log.length === 1 && !this.validates ? this.startedAt : Date.now();
-      this.commitVersion = this.engine.committer.commit(log, this.reads, this.view, this.catalogOwner, now);
+      const role = this.replays ? undefined : this.engine.role;
+      this.commitVersion = this.engine.committer.commit(
+        log,
+        this.reads,
+        this.view,
+        this.catalogOwner,
+        now,
+        role,
+      );
       if (this.commitVersion === 0) {
         this.conflict(Obstacle.ofExclusiveSection(participant));
         return false;

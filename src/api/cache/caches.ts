@@ -102,6 +102,8 @@ export class Caches implements Alarm {
     const isQuiet = published === this.lookedAt;
     this.lookedAt = published;
     this.orLater(() => {
+      // A follower gets the primary's deletes. It keeps looking, since it may be promoted.
+      if (this.handle.isFollower()) return this.setFor(Date.now() + 20 * SLACK);
       const definitions = definitionsOf(this.handle);
       for (const text of this.cores.keys()) if (!definitions.has(text)) this.cores.delete(text);
       for (const [text, definition] of definitions) this.orLater(() => this.tidy(text, definition));

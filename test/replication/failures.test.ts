@@ -1,0 +1,225 @@
+import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inspect } from 'node:util';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { NatsServer } from '../../scripts/bench/nats-server';
+import type { Store } from '../../src/index';
+import { packageRoot } from '../../src/os/package-files';
+import { currentVersion, follow, replicate, type StreamOptions, waitForStream } from '../../src/replication';
+import { failure } from '../support/errors';
+import { scratchDirectory } from '../support/scratch';
+import { directoryStore } from '../support/stores';
+import { clientOf, expectCopy, running, sharedServer, skipped } from './setting';
+
+const ACCOUNTS = 20;
+
+function tandem(args: string[], env: Record<string, string> = {}) {
+  const child = spawn(process.execPath, [join(packageRoot(), 'dist/cli.cjs'), ...args], { env });
+  let output = '';
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text));
+  const ended = once(child, 'close').then(([code]) => ({ code, output }));
+  const kill = (signal: Parameters<ChildProcess['kill']>[0] = 'SIGKILL') => child.kill(signal) && ended;
+  onTestFinished(async () => void (await kill()));
+  return { ended, kill };
+}
+
+function flags({ nats, stream }: StreamOptions): string[] {
+  return ['--stream', stream, '--server', String(nats.servers)];
+}
+
+/** Transfers money on the primary, some of it in large transactions, and audits the follower meanwhile. */
+function load(primary: Store, follower: Store) {
+  const accounts = primary.table<number, number>('accounts');
+  const padding = primary.table('padding');
+  let [round, isOver, seen] = [0, false, 0];
+  const audit = () => {
+    if (!follower.tables().includes('accounts')) return;
+    const copy = follower.table<number, number>('accounts');
+    expect([...copy.values()].reduce((sum, amount) => sum + amount, 0)).toBe(0);
+    const version = currentVersion(follower);
+    expect(version).toBeGreaterThanOrEqual(seen);
+    seen = version;
+  };
+  const add = (account: number, amount: number) =>
+    accounts.set(account % ACCOUNTS, (accounts.get(account % ACCOUNTS) ?? 0) + amount);
+  const done = (async () => {
+    for (; !isOver; await sleep(10)) {
+      for (let i = 0; i < 20; i++)
+        primary.transaction(() => {
+          add(++round, round);
+          if (round % 1000 === 0) padding.set('large', `${round}`.padEnd(600_000));
+          add(round * 7 + 3, -round);
+        });
+      audit();
+    }
+  })();
+  const stop = () => {
+    isOver = true;
+    return done;
+  };
+  onTestFinished(stop);
+  return {
+    async progress() {
+      const version = currentVersion(primary) + 100;
+      await expect.poll(() => seen).toBeGreaterThan(version);
+    },
+    async finish() {
+      await stop();
+      await expectCopy(follower, primary);
+    },
+  };
+}
+
+async function ownServer(extraArguments: string[]): Promise<NatsServer> {
+  const server = new NatsServer(scratchDirectory(), extraArguments);
+  onTestFinished(() => server.kill());
+  return server.start();
+}
+
+async function freePorts(count: number): Promise<number[]> {
+  const listeners = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
+  await Promise.all(listeners.map((listener) => once(listener, 'listening')));
+  const ports = listeners.map((listener) => (listener.address() as AddressInfo).port);
+  await Promise.all(listeners.map((listener) => once(listener.close(), 'close')));
+  return ports;
+}
+
+describe.skipIf(skipped)('replication through failures', () => {
+  const { server, target } = sharedServer();
+
+  test('the commands survive kills of the publisher, the follower and the server under load', async () => {
+    const [to, primary, follower] = [target(), directoryStore(), directoryStore()];
+    const startPublisher = () => tandem(['replicate', primary.directory, ...flags(to)]);
+    const startFollower = () => tandem(['follow', follower.directory, ...flags(to)]);
+    let [publisher, following] = [startPublisher(), startFollower()];
+    const traffic = load(primary, follower);
+    for (let round = 0; round < 2; round++) {
+      await traffic.progress();
+      await publisher.kill();
+      publisher = startPublisher();
+      await traffic.progress();
+      await following.kill();
+      following = startFollower();
+      await traffic.progress();
+      await server().kill();
+      await server().start();
+    }
+    await traffic.progress();
+    await traffic.finish();
+
+    expect(await following.kill('SIGTERM')).toMatchObject({ code: 0 });
+    const promotion = await tandem(['promote', follower.directory, '--json', ...flags(to)]).ended;
+    expect(promotion).toEqual({ code: 0, output: `{"version":${currentVersion(follower)}}\n` });
+    expect(await publisher.ended).toMatchObject({ code: 1, output: expect.stringContaining('fenced') });
+    follower.table('accounts').set('writable', 0);
+  });
+
+  test('a snapshot install shows nothing until it is whole, and can be killed and run again', async () => {
+    const [to, primary, follower] = [target(), directoryStore(), directoryStore()];
+    for (let i = 0; i < 100; i++) primary.table('t').set(i, 'x'.repeat(100_000));
+    running(replicate, primary, to);
+    const following = tandem(['follow', follower.directory, ...flags(to)]);
+    await expect.poll(() => follower.stats().transactions.some(({ writes }) => writes > 10)).toBe(true);
+    await following.kill();
+    expect(follower.tables()).toEqual([]);
+    running(follow, follower, to);
+    await expectCopy(follower, primary);
+  });
+
+  test('acknowledgements that are lost cause no gap or duplicate', async () => {
+    const [to, primary, follower] = [target(), directoryStore(), directoryStore()];
+    let [answers, cuts] = [0, 0];
+    const relay = createServer((client) => {
+      const upstream = connect(Number(new URL(server().url).port), '127.0.0.1');
+      for (const socket of [client, upstream]) socket.on('error', () => {});
+      client.on('close', () => upstream.destroy()).pipe(upstream);
+      upstream.on('data', (data) => {
+        if (!data.includes(`{"stream":"${to.stream}"`) || ++answers % 15 !== 0)
+          return void client.write(data);
+        cuts++;
+        client.destroy();
+      });
+    }).listen(0, '127.0.0.1');
+    await once(relay, 'listening');
+    onTestFinished(() => void relay.close());
+    running(replicate, primary, {
+      ...to,
+      nats: { servers: `127.0.0.1:${(relay.address() as AddressInfo).port}` },
+    });
+    running(follow, follower, to);
+    const traffic = load(primary, follower);
+    await expect.poll(() => cuts).toBeGreaterThan(3);
+    await traffic.finish();
+  });
+
+  test("a cluster of three goes on when the stream's leader is killed", async () => {
+    const routes = (await freePorts(3)).map((port) => `nats://127.0.0.1:${port}`);
+    const nodes: NatsServer[] = [];
+    for (const [i, route] of routes.entries())
+      nodes.push(
+        await ownServer([
+          '-n',
+          `n${i}`,
+          '--cluster_name',
+          'test',
+          '--cluster',
+          route,
+          '--routes',
+          routes.join(),
+        ]),
+      );
+    const to = { nats: { servers: nodes.map(({ url }) => url) }, stream: 'clustered' };
+    const [primary, follower] = [directoryStore(), directoryStore()];
+    running(replicate, primary, { ...to, replicas: 3 });
+    running(follow, follower, to);
+    const traffic = load(primary, follower);
+    await traffic.progress();
+    const { connection, streams } = await clientOf(to);
+    const { cluster } = await streams.info(to.stream);
+    await connection.close();
+    expect(cluster?.replicas).toHaveLength(2);
+    await nodes[Number(cluster?.leader?.slice(1))].kill();
+    await traffic.progress();
+    await traffic.finish();
+  });
+
+  test('credentials and TLS are passed through, and no secret is shown', async () => {
+    const [key, certificate] = ['key.pem', 'certificate.pem'].map((name) => join(scratchDirectory(), name));
+    const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost';
+    const names = ['-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
+    execFileSync('openssl', [...request.split(' '), ...names, '-keyout', key, '-out', certificate], {
+      stdio: 'ignore',
+    });
+    const { url } = await ownServer([
+      ...['--user', 'app', '--pass', 'right/secret'],
+      ...['--tls', '--tlscert', certificate, '--tlskey', key],
+    ]);
+    const withPassword = (password: string) => url.replace('//', `//app:${password}@`);
+    const [primary, follower] = [directoryStore(), directoryStore()];
+    const tls = { caFile: certificate };
+    primary.table('t').set('a', 1);
+
+    for (const nats of [
+      { servers: withPassword('wrong-secret'), tls },
+      { servers: withPassword('right%2Fsecret') },
+      { servers: 'nats://app:wrong-secret' },
+      withPassword('wrong-secret') as never,
+    ]) {
+      const error = await replicate(primary, { nats, stream: 'safe' }).catch((thrown) => thrown);
+      expect(error).toEqual(failure(expect.stringMatching(/IO|INVALID_ARGUMENT/)));
+      expect(inspect(error)).not.toContain('secret');
+    }
+    const command = ['follow', follower.directory, '--stream', 'safe'];
+    const refused = await tandem([...command, '--server', withPassword('wrong-secret')]).ended;
+    expect(refused).toEqual({ code: 2, output: expect.stringContaining('NATS_URL') });
+    expect(refused.output).not.toContain('secret');
+
+    running(replicate, primary, { nats: { servers: withPassword('right%2Fsecret'), tls }, stream: 'safe' });
+    await waitForStream(primary, currentVersion(primary));
+    tandem(command, { NATS_URL: url, NATS_USER: 'app', NATS_PASSWORD: 'right/secret', NATS_CA: certificate });
+    await expectCopy(follower, primary);
+  });
+});

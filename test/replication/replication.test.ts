@@ -1,0 +1,280 @@
+import { cpSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { open, type Store } from '../../src/index';
+import {
+  currentVersion,
+  follow,
+  promote,
+  replicate,
+  waitForStream,
+  waitForVersion,
+} from '../../src/replication';
+import { decodeMessage } from '../../src/replication/message';
+import { failure } from '../support/errors';
+import { scratchDirectory } from '../support/scratch';
+import { checkedAfterTest, directoryStore, memoryStore } from '../support/stores';
+import { clientOf, expectCopy, running, sharedServer, skipped } from './setting';
+
+const published = (store: Store) => waitForStream(store, currentVersion(store));
+const reopened = (directory: string) => checkedAfterTest(open(directory), () => open(directory));
+
+describe.skipIf(skipped)('replication', () => {
+  const { target } = sharedServer();
+
+  async function pair(options = {}) {
+    const [to, primary, follower] = [target(), directoryStore(), directoryStore()];
+    const table = primary.table('t');
+    table.set('first', 1);
+    const publisher = running(replicate, primary, { ...to, ...options });
+    const following = running(follow, follower, to);
+    await expectCopy(follower, primary);
+    return { to, primary, follower, table, publisher, following };
+  }
+
+  test('copies tables, their options, queues and transactions larger than a message', async () => {
+    const { primary, follower, table } = await pair();
+    primary.table('texts', { keys: 'string', values: 'string' }).set('a', 'b');
+    for (let i = 0; i < 3000; i++) table.set(i % 700, i);
+    table.delete(5);
+    primary.table('cleared').set(1, 1);
+    primary.table('cleared').clear();
+    primary.table('cleared').set(2, 2);
+    primary.table('again').set(1, 1);
+    primary.dropTable('again');
+    primary.table('again', { values: 'json' }).set(3, 3);
+    primary.queue('jobs').push('job');
+    primary.transaction(() => {
+      for (let i = 0; i < 30; i++) table.set(`large${i}`, 'x'.repeat(100_000));
+    });
+    await expectCopy(follower, primary);
+    expect(follower.queues()).toEqual(primary.queues());
+    expect(follower.stats().commits).toBeLessThan(100);
+    const version = currentVersion(primary);
+    expect(follower.stats().replication).toMatchObject({
+      role: 'follower',
+      version,
+      commitsBehind: 0,
+      lag: expect.any(Number),
+    });
+    await published(primary);
+    expect(primary.stats().replication).toMatchObject({ role: 'primary', streamVersion: version });
+    expect(primary.stats().log?.syncedVersion).toBe(version);
+  });
+
+  test('a follower refuses writes, also after a cold start and in a backup', async () => {
+    const { primary, follower, following } = await pair();
+    primary.queue('jobs').push('job');
+    await expectCopy(follower, primary);
+    await following.stop();
+    const backup = scratchDirectory();
+    await follower.backup(backup);
+    follower.close();
+    rmSync(join(follower.directory, 'region'));
+    for (const store of [reopened(follower.directory), reopened(backup)]) {
+      const refusal = failure('READ_ONLY', /follower/);
+      expect(store.table('t').get('first')).toBe(1);
+      expect(() => store.table('t').set('a', 1)).toThrow(refusal);
+      expect(() => store.table('t').clear()).toThrow(refusal);
+      expect(() => store.dropTable('t')).toThrow(refusal);
+      expect(() => store.queue('jobs').pop()).toThrow(refusal);
+      expect(() => store.table('new')).toThrow(failure('NOT_FOUND', /follower/));
+    }
+  });
+
+  test('a transaction that began before its store was replaced cannot commit', async () => {
+    const { to, primary } = await pair();
+    const store = directoryStore();
+    store.table('own').set('a', 1);
+    await expect(follow(store, to)).rejects.toThrow(failure('INVALID_ARGUMENT', /replace/));
+    const transaction = store.begin();
+    transaction.table('own').set('b', 2);
+    running(follow, store, { ...to, replace: true });
+    await expect.poll(() => store.stats().replication?.role).toBe('follower');
+    expect(() => transaction.commit()).toThrow(failure('READ_ONLY'));
+    await expectCopy(store, primary);
+  });
+
+  test('expired keys are hidden on a follower, and deleted only once it is promoted', async () => {
+    const { to, primary, follower, publisher } = await pair();
+    primary.table('cache', { ttl: Infinity }).set('a', 1, { ttl: 1500 });
+    await expectCopy(follower, primary);
+    await publisher.stop();
+    const { commits } = follower.stats();
+    await expect.poll(() => follower.table('cache').get('a')).toBeUndefined();
+    expect(follower.stats().commits).toBe(commits);
+    await promote(follower, to);
+    follower.table('cache').set('b', 2, { ttl: 1 });
+    const deletes = follower.table('cache').watch('b');
+    expect((await deletes.next()).value.changes).toMatchObject([{ type: 'delete' }]);
+  });
+
+  test('a follower that the stream has left behind starts from a new snapshot', async () => {
+    const { to, primary, follower, table, following } = await pair({ maxBytes: 1 << 20 });
+    primary.table('dropped').set(1, 1);
+    await expectCopy(follower, primary);
+    await following.stop();
+    primary.dropTable('dropped');
+    for (let i = 0; i < 30; i++) table.set(i, 'x'.repeat(100_000));
+    await published(primary);
+    const { streams } = await clientOf(to);
+    expect((await streams.info(to.stream)).state.first_seq).toBeGreaterThan(5);
+    running(follow, follower, to);
+    await expectCopy(follower, primary);
+    table.set('later', 1);
+    await expectCopy(follower, primary);
+  });
+
+  test('a publisher goes on after the log, or every message of the stream, is gone', async () => {
+    const { to, primary, follower, table, publisher } = await pair();
+    await publisher.stop();
+    for (let i = 0; i < 60; i++) table.set('large', `${i}`.repeat(50_000));
+    await primary.compact();
+    const second = running(replicate, primary, to);
+    await expectCopy(follower, primary);
+    table.set('published', 1);
+    await expectCopy(follower, primary);
+    await second.stop();
+    const { streams } = await clientOf(to);
+    const { seq, data } = await streams.getMessage(to.stream, { last_by_subj: `tandem.${to.stream}` });
+    expect(decodeMessage(data, seq).envelope.base).toBeGreaterThan(1);
+    await streams.purge(to.stream);
+    table.set('after', 1);
+    running(replicate, primary, to);
+    await expectCopy(follower, primary);
+  });
+
+  test('a commit whose publisher stopped half-way is hidden, and then finished', async () => {
+    const { to, primary, follower, table, publisher } = await pair();
+    const { connection, streams } = await clientOf(to);
+    await publisher.stop();
+    await streams.update(to.stream, { max_msg_size: 4096 });
+    const second = running(replicate, primary, to);
+    connection.subscribe(`tandem.${to.stream}`, { callback: () => void second.stop() });
+    await connection.flush();
+    table.set('large', 'x'.repeat(2_000_000));
+    await second.outcome().catch(() => {});
+    const { seq, data } = await streams.getMessage(to.stream, { last_by_subj: `tandem.${to.stream}` });
+    expect(decodeMessage(data, seq).envelope.part?.end).toBeLessThan(2_000_000);
+    expect(follower.table('t').has('large')).toBe(false);
+    running(replicate, primary, to);
+    await expectCopy(follower, primary);
+  });
+
+  test('two publishers and two followers of the same stores leave no gap or duplicate', async () => {
+    const { to, primary, follower, table } = await pair();
+    const retries: Error[] = [];
+    running(replicate, primary, { ...to, onRetry: (error) => retries.push(error) });
+    running(follow, follower, to);
+    for (let round = 0; round < 20 || retries.length === 0; round++) {
+      for (let i = 0; i < 50; i++) table.set(i, round);
+      table.set('large', `${round}`.padEnd(round % 5 === 0 ? 900_000 : 10));
+      await published(primary);
+      if (round > 200) break;
+    }
+    await expectCopy(follower, primary);
+    const { streams } = await clientOf(to);
+    let version = -1;
+    for (let seq = 1, end = (await streams.info(to.stream)).state.last_seq; seq <= end; seq++) {
+      const { envelope } = decodeMessage((await streams.getMessage(to.stream, { seq })).data, seq);
+      expect(envelope.after).toBe(version);
+      version = envelope.version;
+    }
+    expect(version).toBe(currentVersion(primary));
+  });
+
+  test('refuses another store, a restored backup, an earlier copy and a stream made anew', async () => {
+    const { to, primary, follower, table, publisher, following } = await pair();
+    const [backup, copy] = [scratchDirectory(), scratchDirectory()];
+    await primary.backup(backup);
+    cpSync(primary.directory, copy, { recursive: true });
+    table.set('a', 1);
+    await published(primary);
+    await Promise.all([publisher.stop(), following.stop()]);
+    for (const store of [directoryStore(), reopened(backup)])
+      await expect(replicate(store, to)).rejects.toThrow(failure('INCOMPATIBLE', /another store/));
+    const earlier = reopened(copy);
+    await expect(replicate(earlier, to)).rejects.toThrow(failure('INCOMPATIBLE', /earlier copy/));
+    for (let i = 0; i < 5; i++) earlier.table('t').set('other', i);
+    await expect(replicate(earlier, to)).rejects.toThrow(failure('INCOMPATIBLE', /earlier copy/));
+
+    await (await clientOf(to)).streams.delete(to.stream);
+    running(replicate, primary, to);
+    table.set('b', 1);
+    await published(primary);
+    await expect(follow(follower, to)).rejects.toThrow(failure('INCOMPATIBLE', /replace/));
+    running(follow, follower, { ...to, replace: true });
+    await expectCopy(follower, primary);
+  });
+
+  test('a promotion catches up first, fences the old primary, and names the versions that were lost', async () => {
+    const { to, primary, follower: heir, table, publisher, following } = await pair();
+    const other = memoryStore();
+    running(follow, other, to);
+    await following.stop();
+    table.set('kept', 1);
+    primary.queue('jobs').push('job');
+    const kept = currentVersion(primary);
+    await published(primary);
+    await publisher.stop();
+    table.set('lost', 1);
+    const lost = currentVersion(primary);
+    const waiting = waitForVersion(other, lost).catch((error) => error);
+
+    await promote(heir, to);
+    expect([...heir.table('t').keys()]).toEqual(['first', 'kept']);
+    expect(await waiting).toEqual(failure('NOT_FOUND', /lost in a failover/));
+    expect(await waitForVersion(heir, kept)).toBe(true);
+    await expect(replicate(primary, to)).rejects.toThrow(failure('READ_ONLY', /fenced/));
+    await expect(waitForStream(primary, lost)).rejects.toThrow(failure('READ_ONLY', /fenced/));
+    expect(() => table.set('late', 1)).toThrow(failure('READ_ONLY'));
+    expect(primary.stats().replication).toMatchObject({ role: 'fenced' });
+
+    expect(heir.queue('jobs').pop()).toBe('job');
+    heir.table('t').set('new', 1);
+    expect(currentVersion(heir)).toBeGreaterThan(lost);
+    running(replicate, heir, to);
+    running(follow, primary, { ...to, replace: true });
+    await expectCopy(other, heir);
+    await expect.poll(() => primary.stats().replication?.role).toBe('follower');
+    await expectCopy(primary, heir);
+    await expect(waitForVersion(primary, lost)).rejects.toThrow(failure('NOT_FOUND'));
+  });
+
+  test('a primary that is running and idle is told of a promotion, and the follower ends', async () => {
+    const { to, follower, publisher, following } = await pair();
+    const told = publisher.outcome().catch((error) => error);
+    await promote(follower, to);
+    expect(await told).toEqual(failure('READ_ONLY', /fenced/));
+    await following.outcome();
+  });
+
+  test('without its stream, a follower is promoted only on demand', async () => {
+    const { to, follower, publisher, following } = await pair();
+    await Promise.all([publisher.stop(), following.stop()]);
+    await (await clientOf(to)).streams.delete(to.stream);
+    await expect(promote(follower, { ...to, timeout: 200 })).rejects.toThrow(failure('TIMEOUT'));
+    expect(() => follower.table('t').set('a', 1)).toThrow(failure('READ_ONLY'));
+    await promote(follower, { detach: true });
+    follower.table('t').set('a', 1);
+    const [next, copy] = [target(), memoryStore()];
+    running(replicate, follower, next);
+    running(follow, copy, next);
+    await expectCopy(copy, follower);
+  });
+
+  test('refuses bad arguments, and ends with its store', async () => {
+    const { to, primary, follower, following } = await pair();
+    await expect(replicate(memoryStore(), to)).rejects.toThrow(failure('UNSUPPORTED'));
+    await expect(replicate(follower, to)).rejects.toThrow(failure('INVALID_ARGUMENT', /promote/));
+    await expect(promote(primary, to)).rejects.toThrow(failure('INVALID_ARGUMENT', /no follower/));
+    await expect(follow(follower, { ...to, stream: 'a.b' })).rejects.toThrow(failure('INVALID_ARGUMENT'));
+    await expect(follow(follower, { ...to, form: 1 } as never)).rejects.toThrow(/"form"/);
+    await expect(waitForVersion(follower, -1)).rejects.toThrow(failure('INVALID_ARGUMENT'));
+    expect(await waitForVersion(follower, 1000, { timeout: 1 })).toBe(false);
+    expect(await waitForStream(primary, 1000, { timeout: 1 })).toBe(false);
+    const outcome = following.outcome();
+    follower.close();
+    await expect(outcome).rejects.toThrow(failure('CLOSED'));
+  });
+});
