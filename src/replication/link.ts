@@ -11,8 +11,10 @@ import type { NatsOptions, StreamOptions } from './options';
 export enum ApiError {
   NoMessage = 10037,
   NoStream = 10059,
+  SubjectTaken = 10065,
   WrongLastId = 10070,
   WrongLastSequence = 10071,
+  NotClustered = 10074,
 }
 
 /** Milliseconds between looks at the stream's state. */
@@ -20,7 +22,7 @@ export const LOOK_INTERVAL = 1000;
 const FIRST_DELAY = 50;
 const LONGEST_DELAY = 2000;
 /** Failures that only a person can mend: credentials, certificates, permissions and options. */
-const LASTING = /AUTH|PERMISSION|CERT|TLS|SSL|SIGNATURE|BAD_CREDS|OPT|ENOENT|EACCES/;
+const LASTING = /AUTHORIZATION|BAD_AUTH|PERMISSION|CERT|TLS|SSL|SIGNATURE|BAD_CREDS|_OPT|ENOENT|EACCES/;
 /** Failures of the local store that pass by themselves. */
 const PASSING = ['CONFLICT', 'TIMEOUT'];
 
@@ -165,12 +167,12 @@ async function attempt<Result>(
 
 function isLasting(error: unknown): boolean {
   const { code, chainedError } = Object(error) as Nats.NatsError;
-  return LASTING.test(`${code} ${Object(chainedError).code}`);
+  return isApiError(error, ApiError.SubjectTaken, ApiError.NotClustered) || LASTING.test(`${code} ${Object(chainedError).code}`);
 }
 
 function natsFailure(error: unknown, nats: NatsOptions, stream: string): TandemError {
   const { message } = Object(error) as Error;
   const cause = message === '503' ? 'JetStream does not answer' : withoutSecrets(String(message), nats);
-  const remedy = isLasting(error) ? ' Check the credentials, permissions and certificates.' : '';
+  const remedy = isLasting(error) ? ' Check the options, credentials, permissions and certificates.' : '';
   return new TandemError('IO', `NATS failed for the stream ${stream}: ${cause}.${remedy}`);
 }

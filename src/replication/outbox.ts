@@ -25,6 +25,7 @@ export class Outbox {
   private acknowledged: Head;
   private readonly run = randomUUID();
   private readonly inFlight: Promise<void>[] = [];
+  private hasSnapshot = false;
   private cut: { version: number; reached(head: Head): void } | undefined = undefined;
 
   /** `offset` leads from local versions to the stream's. `room` is the most bytes in a message's body. */
@@ -40,6 +41,12 @@ export class Outbox {
 
   get stored(): Head {
     return this.acknowledged;
+  }
+
+  /** Messages count as stored only once a snapshot leads up to them: before that, no follower could use them. */
+  report(hasSnapshot: boolean): void {
+    this.hasSnapshot ||= hasSnapshot;
+    this.onStored(this.hasSnapshot ? this.acknowledged.version : 0);
   }
 
   /** Ends a message at the store's latest version, and resolves once the stream has that message. */
@@ -132,7 +139,7 @@ export class Outbox {
   private acknowledge(head: Head): void {
     this.link.signal.throwIfAborted();
     if (head.sequence > this.acknowledged.sequence) this.acknowledged = head;
-    this.onStored(head.version);
+    this.report(false);
     if (head.version === this.cut?.version) this.cut.reached(head);
   }
 }

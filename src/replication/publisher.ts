@@ -89,7 +89,6 @@ async function publish(
     await outbox.skipTo(version);
   };
   if (head.version === UNKNOWN || !(await canResume(replica, link, outbox, state.offset))) await skip();
-  replica.noteContact(outbox.stored.version);
   if (state.history !== head.history)
     replica.edit((edit) => {
       if (edit.state?.role === 'primary') edit.setState({ ...edit.state, history: head.history });
@@ -145,15 +144,17 @@ async function keepSnapshot(
     if (last_seq < sequence) throw new Error('the stream has lost messages');
     if (last_seq > outbox.stored.sequence)
       assertOwns(replica, state, await findHead(link, bucket, state.owner), link.stream);
-    replica.noteContact(outbox.stored.version);
     const known = await bucket.snapshot();
     const leadsOn = known?.history === history && known.sequence >= Math.max(base, first_seq - 1);
-    if (leadsOn && (await bucket.isWhole(known))) continue;
+    const suffices = leadsOn && (await bucket.isWhole(known));
+    outbox.report(suffices);
+    if (suffices) continue;
     const view = replica.handle.openView();
     try {
       const { owner, version, mark, sequence } = await outbox.reach(view.version + state.offset);
       const at = { history, owner, version, mark, base, sequence, gaps: state.gaps };
       await bucket.upload(at, replica.operationsAt(view));
+      outbox.report(true);
     } finally {
       view.close();
     }

@@ -46,7 +46,7 @@ export async function findHead(link: Link, bucket: Bucket, owner: string): Promi
 /** A primary that was replaced is marked as fenced, and refuses writes from then on. */
 export function assertOwns(replica: Replica, state: PrimaryState, head: Head, stream: string): void {
   if (head.owner !== state.owner) {
-    if (head.history !== state.history) throw foreign(stream);
+    if (head.history !== replica.current().state?.history) throw foreign(stream);
     replica.edit((edit) => {
       if (edit.state?.role === 'primary' && edit.state.owner === state.owner)
         edit.setState({ ...edit.state, role: 'fenced' });

@@ -87,6 +87,23 @@ async function freePorts(count: number): Promise<number[]> {
   return ports;
 }
 
+/** The address of a relay to the server, which asks `decide` about everything that the server sends. */
+async function relayTo({ url }: NatsServer, decide: (data: Buffer) => 'pass' | 'drop' | 'cut'): Promise<string> {
+  const relay = createServer((client) => {
+    const upstream = connect(Number(new URL(url).port), '127.0.0.1');
+    for (const socket of [client, upstream]) socket.on('error', () => {});
+    client.on('close', () => upstream.destroy()).pipe(upstream);
+    upstream.on('data', (data) => {
+      const decision = decide(data);
+      if (decision === 'pass') client.write(data);
+      if (decision === 'cut') client.destroy();
+    });
+  }).listen(0, '127.0.0.1');
+  await once(relay, 'listening');
+  onTestFinished(() => void relay.close());
+  return `127.0.0.1:${(relay.address() as AddressInfo).port}`;
+}
+
 describe.skipIf(skipped)('replication through failures', () => {
   const { server, target } = sharedServer();
 
@@ -119,10 +136,16 @@ describe.skipIf(skipped)('replication through failures', () => {
 
   test('a snapshot install shows nothing until it is whole, and can be killed and run again', async () => {
     const [to, primary, follower] = [target(), directoryStore(), directoryStore()];
-    for (let i = 0; i < 100; i++) primary.table('t').set(i, 'x'.repeat(100_000));
+    for (let i = 0; i < 50; i++) primary.table('t').set(i, 'x'.repeat(100_000));
     running(replicate, primary, to);
-    const following = tandem(['follow', follower.directory, ...flags(to)]);
+    let bytes = 0;
+    const servers = await relayTo(server(), ({ length }) => {
+      bytes += length;
+      return bytes < 3_000_000 ? 'pass' : 'drop';
+    });
+    const following = tandem(['follow', follower.directory, ...flags({ ...to, nats: { servers } })]);
     await expect.poll(() => follower.stats().transactions.some(({ writes }) => writes > 10)).toBe(true);
+    expect(follower.tables()).toEqual([]);
     await following.kill();
     expect(follower.tables()).toEqual([]);
     running(follow, follower, to);
@@ -132,23 +155,12 @@ describe.skipIf(skipped)('replication through failures', () => {
   test('acknowledgements that are lost cause no gap or duplicate', async () => {
     const [to, primary, follower] = [target(), directoryStore(), directoryStore()];
     let [answers, cuts] = [0, 0];
-    const relay = createServer((client) => {
-      const upstream = connect(Number(new URL(server().url).port), '127.0.0.1');
-      for (const socket of [client, upstream]) socket.on('error', () => {});
-      client.on('close', () => upstream.destroy()).pipe(upstream);
-      upstream.on('data', (data) => {
-        if (!data.includes(`{"stream":"${to.stream}"`) || ++answers % 15 !== 0)
-          return void client.write(data);
-        cuts++;
-        client.destroy();
-      });
-    }).listen(0, '127.0.0.1');
-    await once(relay, 'listening');
-    onTestFinished(() => void relay.close());
-    running(replicate, primary, {
-      ...to,
-      nats: { servers: `127.0.0.1:${(relay.address() as AddressInfo).port}` },
+    const servers = await relayTo(server(), (data) => {
+      if (!data.includes(`{"stream":"${to.stream}"`) || ++answers % 15 !== 0) return 'pass';
+      cuts++;
+      return 'cut';
     });
+    running(replicate, primary, { ...to, nats: { servers } });
     running(follow, follower, to);
     const traffic = load(primary, follower);
     await expect.poll(() => cuts).toBeGreaterThan(3);

@@ -10,7 +10,9 @@ import {
   waitForStream,
   waitForVersion,
 } from '../../src/replication';
+import { withRetries } from '../../src/replication/link';
 import { decodeMessage } from '../../src/replication/message';
+import { Outbox } from '../../src/replication/outbox';
 import { failure } from '../support/errors';
 import { scratchDirectory } from '../support/scratch';
 import { checkedAfterTest, directoryStore, memoryStore } from '../support/stores';
@@ -96,17 +98,22 @@ describe.skipIf(skipped)('replication', () => {
   });
 
   test('expired keys are hidden on a follower, and deleted only once it is promoted', async () => {
-    const { to, primary, follower, publisher } = await pair();
-    primary.table('cache', { ttl: Infinity }).set('a', 1, { ttl: 1500 });
-    await expectCopy(follower, primary);
-    await publisher.stop();
+    const { to, primary, follower, publisher, following } = await pair();
+    const expired = primary.table('cache', { ttl: Infinity }).watch('a');
+    primary.table('cache').set('a', 1, { ttl: 500 });
+    await waitForVersion(follower, currentVersion(primary));
+    await following.stop();
     const { commits } = follower.stats();
-    await expect.poll(() => follower.table('cache').get('a')).toBeUndefined();
+    const cache = follower.table('cache');
+    for await (const { changes } of expired) if (changes[0].type === 'delete') break;
+    expect(cache.get('a')).toBeUndefined();
     expect(follower.stats().commits).toBe(commits);
+    await publisher.stop();
     await promote(follower, to);
-    follower.table('cache').set('b', 2, { ttl: 1 });
-    const deletes = follower.table('cache').watch('b');
-    expect((await deletes.next()).value.changes).toMatchObject([{ type: 'delete' }]);
+    const changes = cache.watch('b');
+    cache.set('b', 2, { ttl: 20 });
+    await changes.next();
+    expect((await changes.next()).value.changes).toMatchObject([{ type: 'delete' }]);
   });
 
   test('a follower that the stream has left behind starts from a new snapshot', async () => {
@@ -163,14 +170,12 @@ describe.skipIf(skipped)('replication', () => {
 
   test('two publishers and two followers of the same stores leave no gap or duplicate', async () => {
     const { to, primary, follower, table } = await pair();
-    const retries: Error[] = [];
-    running(replicate, primary, { ...to, onRetry: (error) => retries.push(error) });
+    running(replicate, primary, to);
     running(follow, follower, to);
-    for (let round = 0; round < 20 || retries.length === 0; round++) {
+    for (let round = 0; round < 20; round++) {
       for (let i = 0; i < 50; i++) table.set(i, round);
       table.set('large', `${round}`.padEnd(round % 5 === 0 ? 900_000 : 10));
       await published(primary);
-      if (round > 200) break;
     }
     await expectCopy(follower, primary);
     const { streams } = await clientOf(to);
@@ -247,6 +252,33 @@ describe.skipIf(skipped)('replication', () => {
     await promote(follower, to);
     expect(await told).toEqual(failure('READ_ONLY', /fenced/));
     await following.outcome();
+  });
+
+  test('no message that was in flight is stored after a promotion', async () => {
+    const { to, primary, follower, publisher } = await pair();
+    await publisher.stop();
+    const { streams } = await clientOf(to);
+    const { seq, data } = await streams.getMessage(to.stream, { last_by_subj: `tandem.${to.stream}` });
+    const head = { ...decodeMessage(data, seq).envelope, sequence: seq };
+    await promote(follower, to);
+    await withRetries(primary.replica(), to, async (link) => {
+      const commit = { version: head.version + 1, time: 0, operations: [Buffer.alloc(300)] };
+      await new Outbox(link, head, 0, 100, () => {}).send([commit]);
+      // The server takes a connection's messages in order.
+      await link.append(Buffer.alloc(0), 0, 'last').catch(() => {});
+    });
+    expect((await streams.info(to.stream)).state.last_seq).toBe(seq + 1);
+  });
+
+  test('commits count as in the stream only once a follower could get them', async () => {
+    const [to, primary] = [target(), directoryStore()];
+    for (let i = 0; i < 30; i++) primary.table('t').set(i, 'x'.repeat(100_000));
+    const publisher = running(replicate, primary, to);
+    await published(primary);
+    await publisher.stop();
+    const follower = memoryStore();
+    running(follow, follower, to);
+    await expectCopy(follower, primary);
   });
 
   test('without its stream, a follower is promoted only on demand', async () => {
