@@ -167,7 +167,10 @@ async function attempt<Result>(
 
 function isLasting(error: unknown): boolean {
   const { code, chainedError } = Object(error) as Nats.NatsError;
-  return isApiError(error, ApiError.SubjectTaken, ApiError.NotClustered) || LASTING.test(`${code} ${Object(chainedError).code}`);
+  return (
+    isApiError(error, ApiError.SubjectTaken, ApiError.NotClustered) ||
+    LASTING.test(`${code} ${Object(chainedError).code}`)
+  );
 }
 
 function natsFailure(error: unknown, nats: NatsOptions, stream: string): TandemError {

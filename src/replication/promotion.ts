@@ -99,5 +99,7 @@ async function takeOver(replica: Replica, options: StreamOptions, timeout: numbe
 }
 
 function notAFollower(): TandemError {
-  return invalidArgument('The store is no follower: it is a primary already, or must run tandem follow first.');
+  return invalidArgument(
+    'The store is no follower: it is a primary already, or must run tandem follow first.',
+  );
 }

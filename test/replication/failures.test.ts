@@ -88,7 +88,10 @@ async function freePorts(count: number): Promise<number[]> {
 }
 
 /** The address of a relay to the server, which asks `decide` about everything that the server sends. */
-async function relayTo({ url }: NatsServer, decide: (data: Buffer) => 'pass' | 'drop' | 'cut'): Promise<string> {
+async function relayTo(
+  { url }: NatsServer,
+  decide: (data: Buffer) => 'pass' | 'drop' | 'cut',
+): Promise<string> {
   const relay = createServer((client) => {
     const upstream = connect(Number(new URL(url).port), '127.0.0.1');
     for (const socket of [client, upstream]) socket.on('error', () => {});
