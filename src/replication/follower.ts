@@ -61,15 +61,20 @@ export async function openBucket(link: Link): Promise<Bucket> {
 /** @internal Returns once the store is no follower. */
 export async function followOn(replica: Replica, link: Link, bucket: Bucket, atEnd?: AtEnd): Promise<void> {
   // The oldest snapshot that will do, once a message has shown that one is needed.
-  for (let needed = 0; ; ) {
+  for (let needed = 0, doubts = 0; ; ) {
     const { state } = replica.current();
     if (state?.role !== 'follower') return;
     const applier = new Applier(replica, state);
     const { first_seq, last_seq } = (await link.info()).state;
     const last = await link.envelopeAt(last_seq);
     const history = (last ?? (await bucket.primary()))?.history;
-    if (state.history !== undefined && (history !== state.history || last_seq < state.sequence))
-      throw anotherHistory();
+    if (state.history !== undefined && history !== state.history) throw anotherHistory();
+    if (last_seq < state.sequence) {
+      // A leader that was just elected may not have applied its last messages yet.
+      if (++doubts > SILENT_LOOKS) throw anotherHistory();
+      await link.pause(LOOK_INTERVAL);
+      continue;
+    }
     if (last) noteHead(replica, last, state.version);
     needed = Math.max(needed, last?.base ?? 0, first_seq - 1, 1);
     if (state.sequence >= needed) needed = await consume(replica, link, applier, last_seq, atEnd);

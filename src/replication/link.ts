@@ -72,8 +72,11 @@ export class Link {
     return sleep(milliseconds, undefined, { signal: this.signal });
   }
 
-  info(): Promise<Nats.StreamInfo> {
-    return this.manager.streams.info(this.stream);
+  /** During an election any server answers, with figures that may be old. */
+  async info(): Promise<Nats.StreamInfo> {
+    const info = await this.manager.streams.info(this.stream);
+    if (info.config.num_replicas > 1 && !info.cluster?.leader) throw new Error('the stream has no leader');
+    return info;
   }
 
   /** Undefined if the stream's limits have discarded it. */

@@ -18,7 +18,10 @@ const STREAM_LOOK = 4;
 
 /** A version that covers every commit that the store has now. Call it after a write has committed. */
 export function currentVersion(store: Store): number {
-  return replicaOf(store).current().version;
+  const replica = replicaOf(store);
+  if (replica.handle.joined(false) !== undefined)
+    throw invalidArgument('A transaction has no version until it commits. Call currentVersion() after it.');
+  return replica.current().version;
 }
 
 /** Resolves once the store has the version, or to `false` after the timeout. `NOT_FOUND`: a failover lost it. */

@@ -94,6 +94,8 @@ async function withSources<Result>(
       locks.push(new StoreLock(join(paths[index], LOCK), DEFAULT_MODE));
       if (!locks[index].keepOutAllBut(store.handle.session.region.presence.identity))
         throw inUse(paths[index]);
+      if (store.handle.isFollower())
+        throw new TandemError('READ_ONLY', `${paths[index]} is a follower or is fenced. Promote it first.`);
       if (store.queues().length === 0) continue;
       throw new TandemError(
         'UNSUPPORTED',

@@ -131,10 +131,20 @@ describe.skipIf(skipped)('replication through failures', () => {
     await traffic.finish();
 
     expect(await following.kill('SIGTERM')).toMatchObject({ code: 0 });
+    const { output } = await tandem(['stat', follower.directory]).ended;
+    expect(output).toContain(`follower at version ${currentVersion(primary)}, 0 commits behind`);
     const promotion = await tandem(['promote', follower.directory, '--json', ...flags(to)]).ended;
     expect(promotion).toEqual({ code: 0, output: `{"version":${currentVersion(follower)}}\n` });
     expect(await publisher.ended).toMatchObject({ code: 1, output: expect.stringContaining('fenced') });
     follower.table('accounts').set('writable', 0);
+  });
+
+  test('a follower is not resharded, which would make it writable', async () => {
+    const follower = directoryStore();
+    await running(follow, follower, target()).stop();
+    follower.close();
+    const refusal = await tandem(['reshard', follower.directory, '--shards', '2']).ended;
+    expect(refusal).toEqual({ code: 1, output: expect.stringContaining('is a follower') });
   });
 
   test('a snapshot install shows nothing until it is whole, and can be killed and run again', async () => {

@@ -254,6 +254,24 @@ describe.skipIf(skipped)('replication', () => {
     await following.outcome();
   });
 
+  test('a promotion under load keeps every commit that had reached the stream', async () => {
+    const { to, primary, follower, table, publisher } = await pair();
+    const told = publisher.outcome().catch((error) => error);
+    let confirmed = 0;
+    const writing = (async () => {
+      for (;;) {
+        table.set('count', confirmed + 1);
+        await published(primary);
+        confirmed++;
+      }
+    })().catch((error) => error);
+    await expect.poll(() => confirmed).toBeGreaterThan(10);
+    await promote(follower, to);
+    expect(await told).toEqual(failure('READ_ONLY', /fenced/));
+    expect(await writing).toEqual(failure('READ_ONLY'));
+    expect(follower.table('t').get('count')).toBeGreaterThanOrEqual(confirmed);
+  });
+
   test('no message that was in flight is stored after a promotion', async () => {
     const { to, primary, follower, publisher } = await pair();
     await publisher.stop();
@@ -302,6 +320,7 @@ describe.skipIf(skipped)('replication', () => {
     await expect(promote(primary, to)).rejects.toThrow(failure('INVALID_ARGUMENT', /no follower/));
     await expect(follow(follower, { ...to, stream: 'a.b' })).rejects.toThrow(failure('INVALID_ARGUMENT'));
     await expect(follow(follower, { ...to, form: 1 } as never)).rejects.toThrow(/"form"/);
+    expect(() => primary.transaction(() => currentVersion(primary))).toThrow(/until it commits/);
     await expect(waitForVersion(follower, -1)).rejects.toThrow(failure('INVALID_ARGUMENT'));
     expect(await waitForVersion(follower, 1000, { timeout: 1 })).toBe(false);
     expect(await waitForStream(primary, 1000, { timeout: 1 })).toBe(false);

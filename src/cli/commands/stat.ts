@@ -50,6 +50,17 @@ function section(header: string[], rows: (string | number)[][]): string[] {
   return rows.length === 0 ? [] : ['', ...alignColumns([header, ...rows])];
 }
 
+function describeReplication({
+  role,
+  version,
+  commitsBehind,
+  sinceContact,
+}: NonNullable<Stats['replication']>): string {
+  const behind = role === 'follower' ? 'behind the stream' : 'unpublished';
+  const contact = sinceContact === undefined ? 'no word from NATS' : `NATS answered ${sinceContact} ms ago`;
+  return `${role} at version ${version}, ${commitsBehind} commits ${behind}; ${contact}`;
+}
+
 function describe(report: Report): string[] {
   const { memory, log, oldestReader } = report;
   const holdings = report.attached.map(({ participant, pid, threadId }) => {
@@ -82,6 +93,7 @@ function describe(report: Report): string[] {
         'Commits',
         `${report.commits}, with ${report.conflicts} conflicts and ${report.recoveries} recoveries`,
       ],
+      ...(report.replication ? [['Replication', describeReplication(report.replication)]] : []),
     ]),
     ...section(
       ['MEMORY', 'SIZE'],
