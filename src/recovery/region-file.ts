@@ -19,7 +19,7 @@ import {
 } from './region-header';
 import { extentOf, isComplete, map, originOf, soleRegion } from './region-mapping';
 import type { StoreDirectory } from './store-directory';
-import { adopt } from './unlogged-region';
+import { adopt, refuseDamaged } from './unlogged-region';
 
 /** How many times its first size a region can be made to grow to. */
 const REACH = 4096;
@@ -45,6 +45,7 @@ export function mapRegion(home: StoreDirectory, maxSize: number, rebuild: boolea
     writeOrigin(region.memory, '');
     file.close();
   }
+  if (!header && !manifest.logged) refuseDamaged(home);
   const adopted = header && !manifest.logged && adopt(home, header, maxSize, rebuild);
   if (adopted) return adopted;
   for (const room of ROOM_TO_LOAD) {
@@ -72,6 +73,10 @@ function build(
     const dimensions = dimensionsFor(maxSize, Math.min(MAX_REGION_BYTES, maxSize * REACH));
     file.reserve(0, dimensions.firstChunk * Size.ChunkBytes);
     formatRegion(memory, dimensions, Math.min(file.buffer.byteLength, limit));
+    const id = home.isNew ? String(store.manifest.settings.region) : newId();
+    writeRegionId(memory, id);
+    // Now, while there is little to write. A header that is found blank later was therefore damaged.
+    if (!store.manifest.logged) file.sync();
     const region = soleRegion(file, memory);
     if (home.isNew) startEmpty(region);
     else {
@@ -81,8 +86,14 @@ function build(
     }
     const size = Math.max(maxSize, extentOf(region));
     memory.store(HEADER, Header.MaxChunks, Math.floor(size / Size.ChunkBytes));
-    if (!home.isNew) home.remember({ region: newId(), maxSize: size });
-    writeRegionId(memory, String(home.store.manifest.settings.region));
+    if (!home.isNew) {
+      if (!store.manifest.logged) {
+        // If it outlasted its id in the manifest, the old region would pass for a damaged one.
+        regionFiles.remove(REGION);
+        syncDirectory(regionFiles);
+      }
+      home.remember({ region: id, maxSize: size });
+    }
     writeOrigin(memory, originOf(home, REGION_DRAFT));
     regionFiles.rename(REGION_DRAFT, REGION);
     if (!store.manifest.logged) syncDirectory(regionFiles);

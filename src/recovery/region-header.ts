@@ -23,27 +23,37 @@ export interface RegionHeader {
   fileBytes: number;
 }
 
-/** Undefined unless the file is the region that the manifest names. Any other is of another store or history. */
+/** What the file holds, which may be anything. */
+export interface RawHeader extends RegionHeader {
+  /** Whether it is the region that the manifest names. Any other is damaged, or of another store or history. */
+  isNamed: boolean;
+}
+
+/** Undefined unless the file is the region that the manifest names, with a ring. */
 export function readRegionHeader(files: FileSystem, manifest: Manifest): RegionHeader | undefined {
+  const header = readRawHeader(files, manifest);
+  if (!header?.isNamed) return undefined;
+  const { ringOffset, ringBytes, fileBytes, isClean } = header;
+  const hasRing = ringOffset > 0 && ringBytes > 0 && ringBytes <= MAX_RING_BYTES && ringBytes % 4 === 0;
+  // A clean region is the only copy of its data, so one that is cut short must be reported, not replaced.
+  return hasRing && (ringOffset + ringBytes <= fileBytes || isClean) ? header : undefined;
+}
+
+/** Undefined only if there is no file. */
+export function readRawHeader(files: FileSystem, manifest: Manifest): RawHeader | undefined {
   const file = files.open(REGION, 'read');
   if (!file) return undefined;
   const words = new Int32Array(STORED_WORDS);
   const bytes = Buffer.from(words.buffer);
   const fileBytes = closing(file, () => (file.read(bytes, 0) === bytes.length ? file.size() : 0));
   const id = bytes.toString('hex', Header.StoreId * 4, (Header.StoreId + ID_WORDS) * 4);
-  if (words[Header.Magic] !== MAGIC || id !== manifest.settings.region) return undefined;
-  const ringOffset = words[Header.Ring] * UNIT_BYTES;
-  const ringBytes = words[Header.RingBytes];
-  const hasRing = ringOffset > 0 && ringBytes > 0 && ringBytes <= MAX_RING_BYTES && ringBytes % 4 === 0;
-  const isClean = words[Header.Clean] === 1;
-  // A clean region is the only copy of its data, so one that is cut short must be reported, not replaced.
-  if (!hasRing || (ringOffset + ringBytes > fileBytes && !isClean)) return undefined;
   return {
+    isNamed: words[Header.Magic] === MAGIC && id === manifest.settings.region,
     layout: words[Header.LayoutVersion],
-    isClean,
+    isClean: words[Header.Clean] === 1,
     origin: bytes.toString('latin1', Header.Origin * 4).split('\0')[0],
-    ringOffset,
-    ringBytes,
+    ringOffset: words[Header.Ring] * UNIT_BYTES,
+    ringBytes: words[Header.RingBytes],
     ringSalt: words[SALT_FIELD],
     fileBytes,
   };

@@ -8,10 +8,12 @@ import { hasBit } from '../region/bitmap';
 import { HEADER, Header, LAYOUT_VERSION, Size } from '../region/layout';
 import { Memory } from '../region/memory';
 import type { Region } from '../region/region';
-import { REGION, type RegionHeader, writeOrigin } from './region-header';
+import { REGION, type RegionHeader, readRawHeader, writeOrigin } from './region-header';
 import { extentOf, isComplete, map, originOf, soleRegion } from './region-mapping';
 import { isSoundAfterRecovery } from './soundness';
 import type { StoreDirectory } from './store-directory';
+
+const STARTS_WITH_BOOT_ID = /^[\da-f-]{36} /i;
 
 /** Without a log, the region is the only copy of the data, so it is kept whenever it can be trusted. */
 export function adopt(
@@ -52,6 +54,20 @@ export function adopt(
   } finally {
     if (!isKept) file.close();
   }
+}
+
+/** For a region without a usable header. It may be replaced only if it is missing, or was open at a power failure. */
+export function refuseDamaged(home: StoreDirectory): void {
+  const header = readRawHeader(home.regionFiles, home.store.manifest);
+  if (!header) return;
+  const { isNamed, isClean, origin } = header;
+  // The magic and the id are synced before the file gets its name, so no power failure leaves a blank header.
+  const isRecognized = isNamed || STARTS_WITH_BOOT_ID.test(origin);
+  if (isRecognized && !isClean && !origin.startsWith(`${bootId()} `)) return;
+  throw unusable(
+    home,
+    isNamed ? 'is cut short, or has a damaged header' : 'has a damaged header, or belongs to another store',
+  );
 }
 
 function unusable(home: StoreDirectory, problem: string): TandemError {

@@ -10,12 +10,14 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { open } from '../../src/index';
 import { Operation, RedoWriter } from '../../src/log/redo-record';
+import { openDirectory } from '../../src/recovery/directory-store';
+import { StoreDirectory } from '../../src/recovery/store-directory';
 import { Header } from '../../src/region/layout';
 import { scratchDirectory } from '../support/scratch';
-import { copyOf, failsWith, opened, withoutRegion } from './stores';
+import { copyOf, failsWith, loseRegion, opened, withoutRegion } from './stores';
 
 const filesOf = (path: string) =>
   readdirSync(path).map((name) => [name, name === 'region' || readFileSync(join(path, name), 'hex')]);
@@ -110,5 +112,62 @@ test("a refused open leaves a closed 'none' store closed, so that it survives a 
   expect(() => open(path, { keepLog: 1 })).toThrow(failsWith('IO'));
   rmdirSync(join(path, 'manifest.tmp'));
   patchRegion(path, (bytes) => bytes.write('another boot', Header.Origin * 4));
+  expect(opened(path).table('t').get(1)).toBe(1);
+});
+
+describe.each<[string, (bytes: Buffer) => void]>([
+  ['magic', (bytes) => bytes.writeInt32LE(0, Header.Magic * 4)],
+  ['id', (bytes) => bytes.fill(0xff, Header.StoreId * 4, Header.StoreId * 4 + 16)],
+  ['ring', (bytes) => bytes.writeInt32LE(0, Header.RingBytes * 4)],
+  ['first page', (bytes) => bytes.fill(0, 0, 4096)],
+])("a 'none' region with a destroyed %s", (_, destroy) => {
+  test.each(['closed', 'crashed'])('is CORRUPT until it is removed: %s', (state) => {
+    const path = closedWithoutLog();
+    patchRegion(path, (bytes) => {
+      if (state === 'crashed') bytes.writeInt32LE(0, Header.Clean * 4);
+      destroy(bytes);
+    });
+    const [files, region] = [filesOf(path), readFileSync(join(path, 'region'))];
+    expect(() => open(path)).toThrow(failsWith('CORRUPT', /"region".*damaged header.*remove that file/));
+    expect(filesOf(path).filter(([name]) => name !== 'lock')).toEqual(
+      files.filter(([name]) => name !== 'lock'),
+    );
+    expect(readFileSync(join(path, 'region')).equals(region)).toBe(true);
+    loseRegion(path);
+    expect(opened(path).tables()).toEqual([]);
+  });
+});
+
+test.each<[string, (bytes: Buffer) => void]>([
+  ['whole', () => {}],
+  ['without its origin', (bytes) => bytes.fill(0, Header.Origin * 4, 256)],
+  ['without its magic', (bytes) => bytes.writeInt32LE(0, Header.Magic * 4)],
+])("after a power failure a 'none' store has its checkpoint, with a header that is %s", async (_, damage) => {
+  const path = closedWithoutLog();
+  const store = opened(path);
+  await store.checkpoint();
+  store.table('t').set(2, 2);
+  const copy = copyOf(path);
+  patchRegion(copy, (bytes) => {
+    bytes.write('00000000-0000-0000-0000-000000000000', Header.Origin * 4);
+    damage(bytes);
+  });
+  expect([...opened(copy).table('t').keys()]).toEqual([1]);
+});
+
+test("a rebuild of a 'none' region that stops after naming the new one is not taken for damage", async () => {
+  const path = closedWithoutLog();
+  const store = open(path);
+  await store.checkpoint();
+  store.close();
+  const { remember } = StoreDirectory.prototype;
+  vi.spyOn(StoreDirectory.prototype, 'remember').mockImplementationOnce(function (
+    this: StoreDirectory,
+    settings,
+  ) {
+    remember.call(this, settings);
+    throw new Error('stopped');
+  });
+  expect(() => openDirectory(path, { timeout: 60_000, create: false, rebuild: true })).toThrow('stopped');
   expect(opened(path).table('t').get(1)).toBe(1);
 });
