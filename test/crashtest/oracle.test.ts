@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { Crew } from '../../src/crashtest/crew';
 import { Dice } from '../../src/crashtest/dice';
 import { inspect } from '../../src/crashtest/inspection';
@@ -10,6 +10,7 @@ import { type Settings, siteIn } from '../../src/crashtest/stage';
 import type { Attempt, Workload } from '../../src/crashtest/workload';
 import { WORKLOADS } from '../../src/crashtest/workloads';
 import { batches } from '../../src/crashtest/workloads/batches';
+import { feeds } from '../../src/crashtest/workloads/feeds';
 import { transfers } from '../../src/crashtest/workloads/transfers';
 import { open, type Store } from '../../src/index';
 import { workerFile } from '../../src/os/package-files';
@@ -72,6 +73,18 @@ test('half a batch is noticed by readers and by the oracle', () => {
   store.table('batches').delete([0, 4]);
   expect(batches.verify(store, attempts)).toEqual([expect.stringContaining('torn')]);
   expect(() => batches.perform(store, { ...operation, isAudit: true })).toThrow(/part of/);
+});
+
+test('a feed that skips a commit is noticed by its follower', async () => {
+  const store = memoryStore();
+  const changes = store.changes.bind(store);
+  vi.spyOn(store, 'changes').mockImplementation((options) => {
+    const feed = changes(options);
+    void feed.next();
+    queueMicrotask(() => store.table('tickets').increment('count'));
+    return feed;
+  });
+  await expect(feeds.perform(store, { id: 'a', through: 'changes' })).rejects.toThrow(/ticket 2 after 0/);
 });
 
 test('a note that a kill cut short acknowledges nothing', () => {

@@ -1,6 +1,7 @@
 import type { Workload } from '../workload';
 import { batches } from './batches';
 import { caches } from './caches';
+import { feeds } from './feeds';
 import { largeValues } from './large-values';
 import { loneWrites } from './lone-writes';
 import { queues } from './queues';
@@ -20,4 +21,5 @@ export const WORKLOADS: Workload[] = [
   caches,
   queues,
   records,
+  feeds,
 ];
