@@ -145,12 +145,21 @@ export async function countOperations(seed: number): Promise<number> {
   return disk.operations;
 }
 
-/** Returns how many cuts it verified, and throws if one of them loses or tears anything. */
+/** Recoveries are of one kind if they differ only in the numbers of files, and in how often a step repeats. */
+function kindOf(trace: string[]): string {
+  const steps = trace.map((step) => step.replace(/-.*/, ''));
+  return steps.filter((step, i) => step !== steps[i - 1]).join();
+}
+
+/**
+ * Returns how many cuts it verified, and throws if one of them loses or tears anything. If `cutsRecovery` accepts
+ * the kind of recovery that follows, the power is also cut at each file operation of that recovery.
+ */
 export async function cutPower(
   seed: number,
   fault: Fault,
   operation: number,
-  inRecovery: boolean,
+  cutsRecovery: (kind: string) => boolean = () => false,
 ): Promise<number> {
   const disk = new SimulatedDisk(seed + operation);
   const story = new Story(disk, seed, fault);
@@ -159,17 +168,23 @@ export async function cutPower(
   story.machine?.switchOff();
   // Half of the time the old region's ring has reached the disk too.
   const ring = operation % 2 === 0 ? story.machine?.ring() : undefined;
-  for (let cuts = 0; ; cuts++) {
-    const survivor = disk.afterPowerCut();
-    if (inRecovery) survivor.inject('power', cuts);
+  // Nothing on it is unsynced, so a further cut copies it, and each recovery starts from the same files.
+  const remains = disk.afterPowerCut();
+  const recovered = remains.afterPowerCut();
+  const version = verify(recovered, seed, story, story.acknowledged, ring);
+  // What a cold start has shown is durable.
+  verify(recovered.afterPowerCut(), seed, story, version);
+  if (!cutsRecovery(kindOf(recovered.trace))) return 1;
+  for (let cut = 0; cut < recovered.operations; cut++) {
+    const survivor = remains.afterPowerCut();
+    survivor.inject('power', cut);
     try {
-      // What a cold start has shown is durable.
-      const version = verify(survivor, seed, story, story.acknowledged, ring);
-      verify(survivor.afterPowerCut(), seed, story, version);
-      return cuts + 1;
+      verify(survivor, seed, story, story.acknowledged, ring);
+      throw new Error(`The recovery ended before its file operation ${cut}.`);
     } catch (error) {
       if (!(error instanceof Interrupted)) throw error;
-      verify(survivor.afterPowerCut(), seed, story, story.acknowledged, ring);
     }
+    verify(survivor.afterPowerCut(), seed, story, story.acknowledged, ring);
   }
+  return 1 + recovered.operations;
 }

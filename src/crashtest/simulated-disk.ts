@@ -57,6 +57,8 @@ export class SimulatedDisk implements FileSystem {
   /** How many operations that change or sync something have been tried. */
   operations = 0;
   openHandles = 0;
+  /** Those operations, each as its action and file. */
+  readonly trace: string[] = [];
   private readonly cached = new Map<string, Inode>();
   private readonly durable = new Map<string, Inode>();
   private readonly unsynced: Relink[] = [];
@@ -211,6 +213,7 @@ export class SimulatedDisk implements FileSystem {
 
   private operate(action: string, name: string, partly?: (fault: Fault) => void): void {
     if (!this.powered) throw new Interrupted('The power is off.');
+    this.trace.push(`${action} ${name}`);
     const fault = this.faults.get(this.operations++);
     if (!fault) return;
     partly?.(fault);

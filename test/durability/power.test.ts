@@ -19,6 +19,15 @@ test.each(Object.keys(deaths.scenarios))('a death at any point of: %s', async (n
   expect(await deaths.dieAtEveryPoint(name)).toBeGreaterThan(10);
 });
 
+const isExhaustive = process.env.CRASH_DEPTH === 'all';
+const kindsCut = new Set<string>();
+
+function cutsRecovery(kind: string): boolean {
+  const isNew = !kindsCut.has(kind);
+  kindsCut.add(kind);
+  return isNew || isExhaustive;
+}
+
 test.each([
   ['power', 2, 1],
   ['power', 3, 4],
@@ -28,9 +37,9 @@ test.each([
 ] as const)('%s in story %i loses nothing that was synced', async (fault, seed, stride) => {
   const operations = await cuts.countOperations(seed);
   expect(operations).toBeGreaterThan(100);
-  for (let operation = 0; operation < operations; operation += stride) {
+  for (let operation = 0; operation < operations; operation += isExhaustive ? 1 : stride) {
     await expect(
-      cuts.cutPower(seed, fault, operation, operation % 40 === 20),
+      cuts.cutPower(seed, fault, operation, cutsRecovery),
       `at ${operation}`,
     ).resolves.toBeGreaterThan(0);
   }
@@ -39,7 +48,7 @@ test.each([
 test('the power cuts find a sync that does nothing', async ({ onTestFinished }) => {
   const spy = vi.spyOn(GroupSync.prototype, 'sync').mockImplementation(() => {});
   onTestFinished(() => spy.mockRestore());
-  await expect(cutPower(2, 'power', 7, false)).rejects.toThrow(/was synced, but/);
+  await expect(cutPower(2, 'power', 7)).rejects.toThrow(/was synced, but/);
 });
 
 test('a thousand flushes share one sync', async () => {

@@ -26,7 +26,7 @@ export const powerCuts: Stage = {
               story,
               fault,
               operation,
-              fault === 'power' && i % RECOVERY_SHARE === 8,
+              () => fault === 'power' && i % RECOVERY_SHARE === 8,
             );
           } catch (error) {
             const failure = `Story ${story}, ${fault} at file operation ${operation}: ${(error as Error).message}`;
