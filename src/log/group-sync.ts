@@ -2,7 +2,8 @@
 //
 // A blocking sync holds the sync latch. One that runs beside an event loop only leaves its name in the state,
 // since that loop may be blocked for any time. Whoever finds a sync that failed, died or is overdue cannot know
-// which pages the system has dropped, so it writes the unsynced part again.
+// which pages the system has dropped, so it writes the unsynced part again. It also ends the segment: the overtaken
+// sync may still be in flight, and would use up the report of a later failure in the same file.
 
 import { TandemError } from '../errors';
 import type { OpenFile } from '../os/file-system';
@@ -57,7 +58,7 @@ export class GroupSync {
       if (state.synced >= version && !state.failing) return true;
       const end = this.isOthersTurn(syncer, BLOCKING_PATIENCE, timeout)
         ? undefined
-        : this.ring.drain(timeout);
+        : this.drainAfter(syncer, timeout);
       if (end) this.syncBlocking(syncer, end);
       return end !== undefined;
     });
@@ -96,6 +97,10 @@ export class GroupSync {
     if (syncer <= Syncer.None || syncer === presence.identity) return false;
     const patience = Math.min(this.state.isJanitorSyncing ? JANITOR_PATIENCE : usualPatience, timeout / 2);
     return Math.abs(Date.now() - this.state.syncStartedAt) < patience && presence.isAlive(syncer);
+  }
+
+  private drainAfter(previous: number, timeout?: number): LogEnd | undefined {
+    return previous === Syncer.None ? this.ring.drain(timeout) : this.ring.drainAndRotate(timeout);
   }
 
   private syncBlocking(previous: number, end: LogEnd): void {
@@ -161,7 +166,7 @@ export class GroupSync {
     if (this.isOthersTurn(state.syncer, ASYNC_PATIENCE, timeout)) return undefined;
     return underLatch(host.participant(), Latch.LogSync, undefined, () => {
       const { syncer } = state;
-      const end = this.isOthersTurn(syncer, ASYNC_PATIENCE, timeout) ? undefined : this.ring.drain();
+      const end = this.isOthersTurn(syncer, ASYNC_PATIENCE, timeout) ? undefined : this.drainAfter(syncer);
       if (end === undefined) return undefined;
       if (syncer === Syncer.None)
         return state.beginSync(syncer, host.region.presence.identity, host.isJanitor) ? end : undefined;

@@ -24,6 +24,8 @@ export interface LogHost {
 
 /** Small enough that a committer who waits for room soon gets some. */
 const PIECE_BYTES = 256 << 10;
+/** What a segment that ends early adds to the log's size, so that a checkpoint comes before there are too many. */
+const SHORT_SEGMENT_BYTES = 16 << 10;
 
 export class RingDrain {
   private readonly ring: Ring;
@@ -47,6 +49,14 @@ export class RingDrain {
     return underLatch(this.host.participant(), Latch.LogWriter, timeout, () => this.writeAll());
   }
 
+  /** As `drain`, but whatever is written afterwards goes to a new segment. */
+  drainAndRotate(timeout?: number): LogEnd | undefined {
+    return underLatch(this.host.participant(), Latch.LogWriter, timeout, () => {
+      const end = this.writeAll();
+      return end.offset === 0 ? end : this.endSegment({ ...end, bytes: end.bytes + SHORT_SEGMENT_BYTES });
+    });
+  }
+
   /** Frees some of the ring, or sees another do it. */
   makeRoom(timeout: number): void {
     const { tail } = this.ring;
@@ -57,18 +67,21 @@ export class RingDrain {
 
   /** Starts a new segment, so that a checkpoint from here makes all earlier ones obsolete. */
   rotate(timeout: number): LogEnd {
-    return underLatch(this.host.participant(), Latch.LogWriter, timeout, () => {
-      const written = this.state.end;
-      const end = { ...written, ...cursorAfter(written.version) };
-      this.state.publish(end);
-      this.appender.close();
-      return end;
-    }) as LogEnd;
+    return underLatch(this.host.participant(), Latch.LogWriter, timeout, () =>
+      this.endSegment(this.state.end),
+    ) as LogEnd;
   }
 
   /** Lets go of the open segment, whose space could else not be freed. */
   rest(): void {
     this.appender.close();
+  }
+
+  private endSegment(written: LogEnd): LogEnd {
+    const end = { ...written, ...cursorAfter(written.version) };
+    this.state.publish(end);
+    this.appender.close();
+    return end;
   }
 
   private writeAll(): LogEnd {

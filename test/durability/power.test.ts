@@ -3,7 +3,7 @@ import { expect, test, vi } from 'vitest';
 import { Handle } from '../../src/api/handle';
 import { Store } from '../../src/api/store';
 import { cutPower } from '../../src/crashtest/power-cuts';
-import { Machine } from '../../src/crashtest/power-machine';
+import { Machine, PATIENCE } from '../../src/crashtest/power-machine';
 import { SimulatedDisk } from '../../src/crashtest/simulated-disk';
 import { GroupSync } from '../../src/log/group-sync';
 import { ioError } from '../../src/os/file-system';
@@ -95,4 +95,43 @@ test('a full disk refuses writes, but not reads or deletes, until space returns'
   await vi.waitFor(() => table.set(4, 4), 60_000);
   await store.flush();
   expect([...new Machine(disk.afterPowerCut(), false).store.table('t').keys()]).toEqual([2, 4]);
+});
+
+test('a sync that was taken over cannot swallow the failure of a later write-back', async () => {
+  const disk = new SimulatedDisk(1);
+  const machine = new Machine(disk, false);
+  const { store, log } = machine;
+  const table = store.table('t');
+  const commit = (key: number) => {
+    table.set(key, 'x'.repeat(3000));
+    return machine.version;
+  };
+  log.sync(commit(1), PATIENCE);
+
+  // The next asynchronous sync is in flight until the test lets it reach the disk, and then end.
+  const open = disk.open.bind(disk);
+  let straggler: { reachDisk(): void; end(): void } | undefined;
+  const spy = vi.spyOn(disk, 'open').mockImplementation((name, access) => {
+    const file = open(name, access);
+    if (!file) return undefined;
+    const syncAsync = () =>
+      new Promise<void>((_, reject) => {
+        straggler = { reachDisk: file.sync, end: () => reject(ioError('sync', name, { code: 'EIO' })) };
+      });
+    return { ...file, syncAsync };
+  });
+  const version = commit(2);
+  const flushed = store.flush();
+  await vi.waitFor(() => expect(straggler).toBeDefined(), { timeout: PATIENCE, interval: 1 });
+  spy.mockRestore();
+  log.sync(version, PATIENCE);
+
+  // Enough to overflow the ring, so that some is written and not yet synced.
+  for (let key = 3; key <= 30; key++) commit(key);
+  disk.inject('EIO');
+  expect(() => straggler?.reachDisk()).toThrow(/EIO/);
+  log.sync(machine.version, PATIENCE);
+  expect(new Machine(disk.afterPowerCut(), false).store.table('t').count()).toBe(30);
+  straggler?.end();
+  await flushed;
 });
