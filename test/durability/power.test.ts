@@ -30,7 +30,7 @@ function cutsRecovery(kind: string): boolean {
 
 test.each([
   ['power', 2, 1],
-  ['power', 3, 4],
+  ['power', 3, 1],
   ['EIO', 4, 2],
   ['ENOSPC', 6, 4],
   ['kill', 8, 4],
