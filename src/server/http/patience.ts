@@ -12,10 +12,20 @@ export type Commit = <Result>(work: () => Result) => Promise<Result>;
 export function patientCommit(store: Store, timeout: number, overdue: AbortSignal): Commit {
   return async <Result>(work: () => Result) => {
     let deadline: number | undefined;
+    let result: Result | undefined;
+    const attempt = (): void => {
+      result = work();
+    };
     for (;;) {
       try {
-        return store.transaction(work as () => never, BRIEF) as Result;
+        store.transaction(attempt, BRIEF);
+        return result as Result;
       } catch (error) {
+        // The commit stands. Another participant's sync may well take longer than the brief timeout.
+        if (hasCode(error, 'NOT_SYNCED')) {
+          await store.flush().catch(() => Promise.reject(error));
+          return result as Result;
+        }
         deadline ??= performance.now() + timeout;
         const heldUp = hasCode(error, 'TIMEOUT') || hasCode(error, 'CONFLICT');
         if (!heldUp || overdue.aborted || performance.now() >= deadline) throw error;

@@ -59,7 +59,7 @@ export class Routes implements Sources {
     this.bodies = new BodyReader(settings.maxMessage);
     this.publisher = new Publisher(store, commit, this.unfinished);
     this.published = this.publisher.traffic;
-    this.custody = new Custody(commit);
+    this.custody = new Custody(commit, overdue);
     this.subscribers = new Subscribers(store, this.custody, this.unfinished, settings.maxWaiters);
   }
 

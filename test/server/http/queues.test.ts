@@ -2,9 +2,10 @@ import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { open } from '../../../src/index';
+import { open, type Store } from '../../../src/index';
+import { notSynced } from '../../../src/log/commit-log';
 import { Traffic } from '../../../src/server/http/traffic';
-import { memoryStore } from '../../support/stores';
+import { directoryStore, memoryStore } from '../../support/stores';
 import { head, served, until } from './client';
 
 const ALL_BYTES = Buffer.from(Array.from({ length: 256 }, (_, i) => i));
@@ -104,6 +105,55 @@ test.each(['subscribe', 'flush'])('a message that /%s could not send is first ag
   socket.resetAndDestroy();
   await until(() => queue.count() === 2);
   expect(queue.popMany().map(({ length }) => length)).toEqual([12 * 2 ** 20, 6]);
+});
+
+/** Each keeps a message from going back, until what it returns is called. */
+const OBSTACLES = {
+  'a transaction that outlasts the timeout'(other: Store) {
+    const transaction = other.begin();
+    transaction.queue('q').push('second');
+    return () => transaction.rollback();
+  },
+  'a full store'(other: Store) {
+    const filler = other.table('filler');
+    expect(() => {
+      for (let i = 0; ; i++) filler.set(i, Buffer.alloc(200_000));
+    }).toThrow(expect.objectContaining({ code: 'FULL' }));
+    return () => filler.clear();
+  },
+};
+
+test.each(Object.entries(OBSTACLES))('an unsent message goes back after %s', async (_, obstruct) => {
+  const { raw, store } = await served({ timeout: 0 }, memoryStore(64 * 2 ** 20));
+  store.queue('q').push(Buffer.alloc(12 * 2 ** 20, 'x'));
+  const socket = await raw(head('/subscribe?queues=q'));
+  await until(() => store.queues()[0].leased === 1);
+  using other = open(store.buffer);
+  const giveWay = obstruct(other);
+  const attempts = vi.spyOn(store, 'transaction');
+  socket.resetAndDestroy();
+  await until(() => attempts.mock.results.some(({ type }) => type === 'throw'));
+  giveWay();
+  await until(() => store.queue('q').count() === 1);
+});
+
+test('a commit whose sync is held up neither fails a publish nor strands a message', async () => {
+  const { call, store } = await served({}, directoryStore({ durability: 'sync' }));
+  const sync = vi.spyOn(store.handle.engine().log, 'sync');
+  const holdUp = () =>
+    sync.mockImplementationOnce(() => {
+      throw notSynced(new Error('Another participant is writing the log.'));
+    });
+  await call('/publish?queue=q&msg=1');
+  holdUp();
+  expect((await call('/publish?queue=q&msg=2')).text).toBe('OK');
+  expect(store.stats().log?.syncedVersion).toBe(store.handle.session.region.published());
+  holdUp();
+  expect((await call('/subscribe?queues=q')).text).toBe('1');
+  holdUp();
+  vi.spyOn(store, 'flush').mockRejectedValueOnce(new Error('still held up'));
+  expect((await call('/subscribe?queues=q')).text).toBe('2');
+  await until(() => store.queues().every(({ count, leased }) => count + leased === 0));
 });
 
 test('flush returns many messages in order, with U+FFFD for bad bytes', async () => {
