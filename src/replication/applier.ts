@@ -46,8 +46,8 @@ export class Applier {
     const applied = this.replica.edit((edit) => {
       const stored = this.storedPosition(edit);
       const gaps: Gap[] = kind === 'promotion' ? [...stored.gaps, [after, version]] : stored.gaps;
-      if (kind === 'promotion' && owner === stored.candidate) {
-        const storeId = this.replica.primaryId();
+      const { candidate, storeId } = stored;
+      if (kind === 'promotion' && owner === candidate && storeId === this.replica.primaryId()) {
         edit.setState({ role: 'primary', history, gaps, owner, storeId, offset: version - edit.nextVersion });
         return undefined;
       }

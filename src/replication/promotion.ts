@@ -52,12 +52,12 @@ function detach(replica: Replica): void {
 }
 
 async function takeOver(replica: Replica, options: StreamOptions, timeout: number): Promise<void> {
-  replica.primaryId();
+  const storeId = replica.primaryId();
   const owner = replica.edit((edit) => {
     const { state } = edit;
     if (state?.role !== 'follower') throw notAFollower();
-    const candidate = state.candidate ?? randomUUID();
-    edit.setState({ ...state, candidate });
+    const candidate = (state.storeId === storeId && state.candidate) || randomUUID();
+    edit.setState({ ...state, candidate, storeId });
     return candidate;
   });
   // If a power failure took the candidate back, the stream would belong to nobody.

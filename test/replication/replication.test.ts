@@ -246,6 +246,19 @@ describe.skipIf(skipped)('replication', () => {
     await expect(waitForVersion(primary, lost)).rejects.toThrow(failure('NOT_FOUND'));
   });
 
+  test('a backup of a follower that tried to be promoted does not share its later promotion', async () => {
+    const { to, follower: heir, publisher, following } = await pair();
+    await Promise.all([publisher.stop(), following.stop()]);
+    await expect(promote(heir, { ...to, signal: AbortSignal.abort() })).rejects.toThrow(/abort/);
+    const backup = scratchDirectory();
+    await heir.backup(backup);
+    await promote(heir, to);
+    const copy = reopened(backup);
+    running(follow, copy, to);
+    await expectCopy(copy, heir);
+    expect(copy.stats().replication?.role).toBe('follower');
+  });
+
   test('a primary that is running and idle is told of a promotion, and the follower ends', async () => {
     const { to, follower, publisher, following } = await pair();
     const told = publisher.outcome().catch((error) => error);

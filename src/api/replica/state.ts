@@ -41,6 +41,8 @@ export interface FollowerState {
   lag?: number;
   /** The owner that this store will be, if its promotion reaches the stream. */
   candidate?: string;
+  /** The store that chose `candidate`. A backup has another id, and so is not promoted along with it. */
+  storeId?: string;
 }
 
 export type ReplicaState = PrimaryState | FollowerState;
