@@ -7,6 +7,7 @@ import { Bucket } from './bucket';
 import { type Link, LOOK_INTERVAL, loadClient, withRetries } from './link';
 import { decodeMessage, type Envelope, PROMOTION_STEP } from './message';
 import { checkTarget, replicaOf, STREAM_RULES, type StreamOptions } from './options';
+import { isInStream } from './stream-head';
 
 export interface FollowOptions extends StreamOptions {
   /** Lets the stream's snapshot take the place of whatever the store holds. */
@@ -80,8 +81,8 @@ export async function followOn(replica: Replica, link: Link, bucket: Bucket, atE
     if (state.sequence >= needed) needed = await consume(replica, link, applier, last_seq, atEnd);
     else {
       const snapshot = await bucket.snapshot();
-      if (snapshot && snapshot.history === history && snapshot.sequence >= needed)
-        await applier.install(bucket, snapshot);
+      const leadsOn = snapshot && snapshot.history === history && snapshot.sequence >= needed;
+      if (leadsOn && (await isInStream(link, snapshot, last_seq))) await applier.install(bucket, snapshot);
       else await link.pause(SNAPSHOT_LOOK);
     }
   }

@@ -9,7 +9,7 @@ import { type Link, LOOK_INTERVAL, lostRace, withRetries } from './link';
 import { ENVELOPE_ROOM, fingerprint } from './message';
 import { checkTarget, replicaOf, STREAM_RULES, type StreamOptions } from './options';
 import { Outbox } from './outbox';
-import { assertOwns, diverged, ensureStream, fenced, findHead, UNKNOWN } from './stream-head';
+import { assertOwns, diverged, ensureStream, fenced, findHead, isInStream, UNKNOWN } from './stream-head';
 
 export interface ReplicateOptions extends StreamOptions {
   /** If the stream is created: how many NATS servers keep it. Default 1. */
@@ -138,7 +138,8 @@ async function keepSnapshot(
   outbox: Outbox,
   state: PrimaryState,
 ): Promise<never> {
-  for (; ; await link.pause(LOOK_INTERVAL)) {
+  // The snapshot that was last found in the stream, so that its message is not fetched at every look.
+  for (let checked: string | undefined; ; await link.pause(LOOK_INTERVAL)) {
     const { sequence, history, base } = outbox.stored;
     const { first_seq, last_seq } = (await link.info()).state;
     if (last_seq < sequence) throw new Error('the stream has lost messages');
@@ -146,7 +147,8 @@ async function keepSnapshot(
       assertOwns(replica, state, await findHead(link, bucket, state.owner), link.stream);
     const known = await bucket.snapshot();
     const leadsOn = known?.history === history && known.sequence >= Math.max(base, first_seq - 1);
-    const suffices = leadsOn && (await bucket.isWhole(known));
+    if (leadsOn && known.id !== checked && (await isInStream(link, known, last_seq))) checked = known.id;
+    const suffices = leadsOn && known.id === checked && (await bucket.isWhole(known));
     outbox.report(suffices);
     if (suffices) continue;
     const view = replica.handle.openView();

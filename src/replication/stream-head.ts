@@ -5,7 +5,7 @@ import type { StreamInfo } from 'nats';
 import type { Replica } from '../api/replica/replica';
 import type { PrimaryState } from '../api/replica/state';
 import { TandemError } from '../errors';
-import type { Bucket } from './bucket';
+import type { Bucket, SnapshotInfo } from './bucket';
 import { ApiError, isApiError, type Link } from './link';
 import type { Head } from './outbox';
 
@@ -41,6 +41,15 @@ export async function findHead(link: Link, bucket: Bucket, owner: string): Promi
   if (primary === undefined) throw foreign(link.stream);
   if (snapshot?.sequence === sequence && snapshot.owner === primary.owner) return snapshot;
   return { ...primary, version: UNKNOWN, base: 0, sequence };
+}
+
+/** False if the stream, which ends at `end`, has lost the snapshot's message. Another may have its sequence by now. */
+export async function isInStream(link: Link, snapshot: SnapshotInfo, end: number): Promise<boolean> {
+  if (snapshot.sequence > end) return false;
+  const envelope = await link.envelopeAt(snapshot.sequence);
+  if (envelope === undefined) return true;
+  const { version, part } = envelope;
+  return version === snapshot.version && part?.end === part?.total;
 }
 
 /** A primary that was replaced is marked as fenced, and refuses writes from then on. */

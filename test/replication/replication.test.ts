@@ -151,6 +151,29 @@ describe.skipIf(skipped)('replication', () => {
     await expectCopy(follower, primary);
   });
 
+  test('a snapshot of messages that the stream has lost is not installed, and is renewed', async () => {
+    const { to, primary, table, publisher, following } = await pair();
+    const { connection, streams } = await clientOf(to);
+    await Promise.all([publisher.stop(), following.stop()]);
+    const { config } = await streams.info(to.stream);
+    const first = await streams.getMessage(to.stream, { seq: 1 });
+    await streams.delete(`OBJ_${to.stream}-snapshots`);
+    table.set('a', 1);
+    const second = running(replicate, primary, to);
+    await published(primary);
+    await second.stop();
+    // As after a power failure that spared the object store.
+    await streams.delete(to.stream);
+    await streams.add(config);
+    await connection.jetstream().publish(first.subject, first.data);
+    table.set('b', 2);
+    const follower = memoryStore();
+    running(follow, follower, to);
+    await expect.poll(() => follower.stats().replication?.sinceContact).toBeDefined();
+    running(replicate, primary, to);
+    await expectCopy(follower, primary);
+  });
+
   test('a commit whose publisher stopped half-way is hidden, and then finished', async () => {
     const { to, primary, follower, table, publisher } = await pair();
     const { connection, streams } = await clientOf(to);
