@@ -1,6 +1,6 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { open, type Store } from '../../src/index';
 import {
   currentVersion,
@@ -13,6 +13,7 @@ import {
 import { withRetries } from '../../src/replication/link';
 import { decodeMessage } from '../../src/replication/message';
 import { Outbox } from '../../src/replication/outbox';
+import { RedoBuilder } from '../../src/transaction/redo-builder';
 import { failure } from '../support/errors';
 import { scratchDirectory } from '../support/scratch';
 import { checkedAfterTest, directoryStore, memoryStore } from '../support/stores';
@@ -20,6 +21,17 @@ import { clientOf, expectCopy, running, sharedServer, skipped } from './setting'
 
 const published = (store: Store) => waitForStream(store, currentVersion(store));
 const reopened = (directory: string) => checkedAfterTest(open(directory), () => open(directory));
+
+/** A commit that changes nothing, and whose redo record is empty. */
+function commitNothing(store: Store): void {
+  const build = vi.spyOn(RedoBuilder.prototype, 'build').mockImplementation(function (this: RedoBuilder) {
+    this.record.reset();
+    this.record.finish();
+  });
+  store.replica().edit((edit) => edit.state && edit.setState(edit.state));
+  expect(build).toHaveBeenCalledOnce();
+  build.mockRestore();
+}
 
 describe.skipIf(skipped)('replication', () => {
   const { target } = sharedServer();
@@ -172,6 +184,32 @@ describe.skipIf(skipped)('replication', () => {
     await expect.poll(() => follower.stats().replication?.sinceContact).toBeDefined();
     running(replicate, primary, to);
     await expectCopy(follower, primary);
+  });
+
+  test('commits without operations are published, resumed from, and passed over', async () => {
+    const { to, primary, follower, table, publisher, following } = await pair();
+    const changes = primary.changes();
+    commitNothing(primary);
+    commitNothing(follower);
+    await expectCopy(follower, primary);
+    await publisher.stop();
+    commitNothing(primary);
+    table.set('a', 1);
+    commitNothing(primary);
+    const second = running(replicate, primary, to);
+    await expectCopy(follower, primary);
+    expect((await changes.next()).value.changes).toMatchObject([{ key: 'a' }]);
+    await Promise.all([second.stop(), following.stop(), changes.return?.()]);
+    // After a cold start they come from the log, and must have the same mark.
+    primary.close();
+    rmSync(join(primary.directory, 'region'));
+    const restarted = reopened(primary.directory);
+    commitNothing(restarted);
+    const third = running(replicate, restarted, to);
+    await published(restarted);
+    await third.stop();
+    await promote(follower, to);
+    expect(await waitForVersion(follower, currentVersion(restarted))).toBe(true);
   });
 
   test('a commit whose publisher stopped half-way is hidden, and then finished', async () => {

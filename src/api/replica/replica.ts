@@ -24,7 +24,7 @@ export class ReplicaEdit {
     this.state = readState(transaction);
   }
 
-  /** The local version that this commit gets, on a follower: any other commit there conflicts with it. */
+  /** The local version that this commit gets on a follower, unless one that changes nothing comes between. */
   get nextVersion(): number {
     return this.transaction.view + 1;
   }
