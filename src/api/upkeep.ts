@@ -6,6 +6,7 @@ import { type RestoreResult, restoreStore } from '../recovery/restore';
 import type { BackupProgress } from '../recovery/snapshot';
 import { StoreLog } from '../recovery/store-log';
 import { HEADER, Header, Size } from '../region/layout';
+import { shrinkingRegion } from './compaction';
 import type { Handle } from './handle';
 import { checkOptions, invalidArgument, type Rule, wholeNumber } from './options';
 import { KEY, pathOf } from './paths-and-keys';
@@ -38,9 +39,6 @@ const RESTORE_RULES: Record<string, Rule> = {
   },
   encryptionKey: KEY,
 };
-
-/** About a millisecond of work. */
-const COLLECTION_BUDGET = 4096;
 
 /** Closing the handle ends the work at once, so that nothing touches the files afterwards. */
 async function runFor<Result>(handle: Handle, steps: Steps<Result>, signal?: AbortSignal): Promise<Result> {
@@ -80,18 +78,7 @@ function* checkpointing(handle: Handle): Steps<void> {
 }
 
 function* compacting(handle: Handle): Steps<void> {
-  const { timeout } = handle.settings;
-  handle.session.recoverAll();
-  // Under steady writes there is always more garbage, but no more than the region holds is owed.
-  const { memory } = handle.session.region;
-  let owed = memory.get(HEADER, Header.UsedChunks) * Size.ChunkUnits;
-  for (let freed = 1; freed > 0 && owed > 0; owed -= freed) {
-    freed = handle.engine().collect(COLLECTION_BUDGET, timeout);
-    yield;
-  }
-  const engine = handle.engine();
-  engine.reclaim(timeout);
-  engine.guarded(timeout, () => engine.participant.chunks.releaseFree());
+  yield* shrinkingRegion(handle);
   yield* checkpointing(handle);
 }
 

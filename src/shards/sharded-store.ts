@@ -1,3 +1,4 @@
+import { appearAs } from '../api/appearance';
 import { show } from '../api/options';
 import type { Stats } from '../api/stats';
 import type { Store } from '../api/store';
@@ -158,3 +159,5 @@ export class ShardedStore {
     return store.transaction(() => store.tables().flatMap(inTable), { readOnly: true });
   }
 }
+
+appearAs(ShardedStore, 'ShardedStore');

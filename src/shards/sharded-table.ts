@@ -1,3 +1,4 @@
+import { appearAs } from '../api/appearance';
 import type { Cursor } from '../api/cursor';
 import type { WatchedRange, WatchOptions } from '../api/feed';
 import { invalidArgument } from '../api/options';
@@ -245,3 +246,5 @@ export class ShardedTable<K = Key, V = unknown> implements Iterable<[K, V]> {
     );
   }
 }
+
+appearAs(ShardedTable, 'ShardedTable', ({ name, options }) => ({ name, options }));

@@ -1,3 +1,4 @@
+import { appearAs } from '../api/appearance';
 import type { Savepoint, Transaction } from '../api/manual-transaction';
 import type { Table } from '../api/table';
 import type { TableOptions } from '../api/table-options';
@@ -46,3 +47,5 @@ export class ShardedTransaction {
     this.rollback();
   }
 }
+
+appearAs(ShardedTransaction, 'ShardedTransaction');

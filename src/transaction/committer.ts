@@ -6,10 +6,10 @@ import type { Participant } from '../region/participant';
 import { Table } from '../table/versions';
 import type { LogBuffer } from './log-buffer';
 import { CountChanges, publish, retireSuperseded, stampVersions, wakeCommitWatchers } from './publication';
-import type { ReadSet } from './read-set';
 import { RedoBuilder } from './redo-builder';
-import { followerError, type Role } from './role';
+import { followerError } from './role';
 import { fireChannels, ringBell } from './signals';
+import type { Transaction } from './transaction';
 
 /** The commit path. docs/design.md says what a death after each step leaves, and who repairs it. */
 export class Committer {
@@ -28,28 +28,23 @@ export class Committer {
     this.redo = new RedoBuilder(this.memory, log, this.ring.recordLimit);
   }
 
-  /** Returns the commit version, or 0 if the transaction must be rolled back and run again. A replay has no `role`. */
-  commit(
-    entries: LogBuffer,
-    reads: ReadSet,
-    view: number,
-    catalogOwner: number,
-    now: number,
-    role: Role | undefined,
-  ): number {
+  /** Returns the commit version, or 0 if the transaction must be rolled back and run again. */
+  commit(transaction: Transaction, now: number): number {
+    const { log: entries, reads, view } = transaction;
     const { participant, memory, ring, redo, counts } = this;
     const { latches, slot } = participant;
 
     // 1. All that can be done in parallel.
     this.log.admit(now, entries);
-    redo.build(entries, catalogOwner);
+    if (transaction.changesNothing) redo.buildEmpty();
+    else redo.build(entries, transaction.catalogOwner);
     counts.measure(memory, entries);
 
     // 2. Take the latch, and validate.
     this.acquireWithRoom(redo.record.size * 4);
     const latest = memory.getNumber(HEADER, Header.Latest);
     // The writes found the store writable, so only a commit since the view can have changed that.
-    if (latest !== view && role?.isFollower()) {
+    if (latest !== view && !transaction.replays && transaction.engine.role.isFollower()) {
       latches.release(Latch.Commit);
       redo.discard();
       throw followerError();

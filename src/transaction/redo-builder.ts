@@ -50,6 +50,11 @@ export class RedoBuilder {
     record.finish();
   }
 
+  buildEmpty(): void {
+    this.record.reset();
+    this.record.finish();
+  }
+
   /** The record is past its commit point, so its spill belongs to the log. */
   handOver(): void {
     this.spill = undefined;

@@ -59,6 +59,8 @@ export class Transaction {
   readOnly = false;
   /** Set after `begin` by one that redoes what was committed elsewhere, and so may write to a follower. */
   replays = false;
+  /** Set after `begin` by one that only writes values again as they are, and so needs no redo. */
+  changesNothing = false;
   /** Whether reads are recorded, to be validated at the commit. */
   validates = false;
   failure: unknown = undefined;
@@ -100,7 +102,7 @@ export class Transaction {
     this.commitVersion = 0;
     this.catalogOwner = NO_OWNER;
     this.readOnly = settings.readOnly;
-    this.replays = false;
+    this.replays = this.changesNothing = false;
     this.validates = settings.serializable && !settings.readOnly;
     this.timeout = settings.timeout;
     this.mode = mode;
@@ -194,15 +196,7 @@ export class Transaction {
       participant.enter();
       const now =
         this.mode === Mode.Blocking && log.length === 1 && !this.validates ? this.startedAt : Date.now();
-      const role = this.replays ? undefined : this.engine.role;
-      this.commitVersion = this.engine.committer.commit(
-        log,
-        this.reads,
-        this.view,
-        this.catalogOwner,
-        now,
-        role,
-      );
+      this.commitVersion = this.engine.committer.commit(this, now);
       if (this.commitVersion === 0) {
         this.conflict(Obstacle.ofExclusiveSection(participant));
         return false;

@@ -69,6 +69,32 @@ test('compact gives the space of deleted data back', async () => {
   expect(withoutRegion(path).table('t').count()).toBe(100);
 });
 
+test('compact packs scattered survivors beside open views and claims, and the feed shows nothing of it', async () => {
+  const path = newPath();
+  const store = opened(path, { maxSize: 32 << 20 });
+  const table = store.table<number, string>('t');
+  const textOf = (i: number) => `${i}`.padEnd(1000, '.');
+  for (let i = 0; i < 20_000; i++) table.set(i, textOf(i));
+  for (let i = 0; i < 20_000; i++) if (i % 10 !== 0) table.delete(i);
+  const regionBytes = () => statSync(join(path, 'region')).blocks * 512 - store.stats().memory.fixed;
+  const [before, { commits }, changes] = [regionBytes(), store.stats(), store.changes()];
+  const compacting = store.compact();
+  while (store.stats().commits === commits) await new Promise(setImmediate);
+  const [holder, snapshot] = [store.begin(), store.snapshot()];
+  holder.table('t').set(19_990, textOf(19_990));
+  await compacting;
+  const survivors = Array.from({ length: 2000 }, (_, i) => [10 * i, textOf(10 * i)]);
+  expect([...snapshot.table('t')]).toEqual(survivors);
+  snapshot.close();
+  holder.commit();
+  await store.compact();
+  expect(regionBytes()).toBeLessThan(before / 4);
+  expect((await changes.next()).value.changes).toMatchObject([{ key: 19_990 }]);
+  await changes.return?.();
+  expect([...table]).toEqual(survivors);
+  expect([...withoutRegion(path).table('t')]).toEqual(survivors);
+});
+
 test.each(['batched', 'none'] as const)('the command also packs scattered survivors: %s', (durability) => {
   const path = newPath();
   const store = open(path, { durability, maxSize: 15 << 20 });

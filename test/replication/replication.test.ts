@@ -1,6 +1,6 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { open, type Store } from '../../src/index';
 import {
   currentVersion,
@@ -13,7 +13,6 @@ import {
 import { withRetries } from '../../src/replication/link';
 import { decodeMessage } from '../../src/replication/message';
 import { Outbox } from '../../src/replication/outbox';
-import { RedoBuilder } from '../../src/transaction/redo-builder';
 import { failure } from '../support/errors';
 import { scratchDirectory } from '../support/scratch';
 import { checkedAfterTest, directoryStore, memoryStore } from '../support/stores';
@@ -22,15 +21,12 @@ import { clientOf, expectCopy, running, sharedServer, skipped } from './setting'
 const published = (store: Store) => waitForStream(store, currentVersion(store));
 const reopened = (directory: string) => checkedAfterTest(open(directory), () => open(directory));
 
-/** A commit that changes nothing, and whose redo record is empty. */
+/** A commit that changes nothing, and whose redo record is empty, as those of `compact()` are. */
 function commitNothing(store: Store): void {
-  const build = vi.spyOn(RedoBuilder.prototype, 'build').mockImplementation(function (this: RedoBuilder) {
-    this.record.reset();
-    this.record.finish();
+  store.replica().edit((edit) => {
+    edit.transaction.changesNothing = true;
+    edit.setState(edit.state);
   });
-  store.replica().edit((edit) => edit.state && edit.setState(edit.state));
-  expect(build).toHaveBeenCalledOnce();
-  build.mockRestore();
 }
 
 describe.skipIf(skipped)('replication', () => {

@@ -1,4 +1,7 @@
 import { HEADER, Header, Size } from '../../../src/region/layout';
+import { ALL_KEYS } from '../../../src/table/scanner';
+import { packSome } from '../../../src/transaction/packing';
+import { runBlocking } from '../../../src/transaction/runner';
 import { collect, reclaim } from '../harness/attach';
 import { emptyPockets, isRefused, keyOf, stocked } from '../points/props';
 import type { Scenario } from '../points/stage';
@@ -40,6 +43,28 @@ export const scenarios: Scenario[] = [
       return () => {
         reclaim(store);
         table.set(keyOf(0), value);
+      };
+    },
+  },
+  {
+    name: 'move values out of sparse chunks',
+    setUp(stage) {
+      const { store, table } = stocked(stage, 0);
+      for (let index = 0; index < 6; index++) table.set(keyOf(index), `${index}`.repeat(5000));
+      for (const index of [1, 2, 4, 5]) table.delete(keyOf(index));
+      reclaim(store);
+      const { handle } = store;
+      return () => {
+        const { commits } = store.stats();
+        runBlocking(
+          handle.engine(),
+          handle.blindSettings,
+          packSome,
+          table.core.name,
+          ALL_KEYS.low,
+          undefined,
+        );
+        if (store.stats().commits === commits) throw new Error('Nothing was moved.');
       };
     },
   },

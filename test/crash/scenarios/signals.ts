@@ -29,4 +29,11 @@ export const scenarios: Scenario[] = [
       };
     },
   },
+  {
+    name: 'note how far the stream has got',
+    setUp(stage) {
+      const { store } = stocked(stage, 1);
+      return () => store.replica().noteContact(1);
+    },
+  },
 ];
