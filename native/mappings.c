@@ -132,19 +132,10 @@ JS_FUNCTION(js_sync) {
   return js_number(env, platform_sync(call.numbers[1]));
 }
 
-JS_FUNCTION(js_advise) {
-  READ_CALL("hn");
+JS_FUNCTION(js_prefer_huge_pages) {
+  READ_CALL("h");
   Mapping *mapping = call.handle;
-  return js_number(env, platform_advise(mapping->base, mapping->length, call.numbers[1] != 0));
-}
-
-JS_FUNCTION(js_populate) {
-  READ_CALL("hnn");
-  Mapping *mapping = call.handle;
-  double offset = call.numbers[1], end = offset + call.numbers[2];
-  if (!(offset >= 0 && end >= offset && end <= mapping->length)) return js_number(env, -EINVAL);
-  size_t start = (size_t)offset - (size_t)offset % sysconf(_SC_PAGESIZE);
-  return js_number(env, platform_populate(mapping->base + start, (size_t)end - start));
+  return js_number(env, platform_prefer_huge_pages(mapping->base, mapping->length));
 }
 
 int32_t *word_at(Mapping *mapping, double index) {

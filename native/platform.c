@@ -45,7 +45,7 @@ static int extend_file(int fd, int64_t size) {
 #include <sys/vfs.h>
 
 // From the kernel's ABI; musl and older glibc ship no header for them.
-enum { FUTEX_OP_WAIT = 0, FUTEX_OP_WAKE = 1, ADVICE_POPULATE_WRITE = 23 };
+enum { FUTEX_OP_WAIT = 0, FUTEX_OP_WAKE = 1 };
 
 int platform_wait(int32_t *word, int32_t expected, double milliseconds) {
   int64_t nanoseconds = (int64_t)(bounded(milliseconds) * 1e6);
@@ -69,13 +69,7 @@ int platform_punch_hole(int fd, int64_t offset, int64_t length) {
 
 int platform_sync(int fd) { return RETRIED(fdatasync(fd)); }
 
-int platform_advise(void *start, size_t length, bool huge_pages) {
-  return RETRIED(madvise(start, length, huge_pages ? MADV_HUGEPAGE : MADV_NOHUGEPAGE));
-}
-
-int platform_populate(void *start, size_t length) {
-  return RETRIED(madvise(start, length, ADVICE_POPULATE_WRITE));
-}
+int platform_prefer_huge_pages(void *start, size_t length) { return RETRIED(madvise(start, length, MADV_HUGEPAGE)); }
 
 int platform_file_system(int fd) {
   struct statfs status;
@@ -149,9 +143,7 @@ int platform_punch_hole(int fd, int64_t offset, int64_t length) {
 
 int platform_sync(int fd) { return RETRIED(fcntl(fd, F_FULLFSYNC)); }
 
-int platform_advise(void *start, size_t length, bool huge_pages) { return -ENOTSUP; }
-
-int platform_populate(void *start, size_t length) { return RETRIED(madvise(start, length, MADV_WILLNEED)); }
+int platform_prefer_huge_pages(void *start, size_t length) { return -ENOTSUP; }
 
 int platform_file_system(int fd) {
   struct statfs status;

@@ -44,8 +44,7 @@ export interface Addon {
   /** Every asynchronous wait on the mapping must have been cancelled. */
   retire(mapping: MappingHandle): number;
   sync(mapping: MappingHandle, fd: number): number;
-  advise(mapping: MappingHandle, hugePages: 0 | 1): number;
-  populate(mapping: MappingHandle, offset: number, length: number): number;
+  preferHugePages(mapping: MappingHandle): number;
   /** 1 if the time ran out. */
   wait(mapping: MappingHandle, index: number, expected: number, milliseconds: number): number;
   wake(mapping: MappingHandle, index: number): number;

@@ -7,6 +7,7 @@ import { checked, errnoName, systemError } from './system-error';
 import type { Waiting } from './waiting';
 
 const GIB = 2 ** 30;
+const HUGE_PAGE_BYTES = 2 << 20;
 
 /** The largest mapping that this runtime can show as one buffer. */
 export function maxAddressBytes(): number {
@@ -49,12 +50,18 @@ export class MappedFile {
     this.handle = mapping.handle;
     this.futexes = new FutexWaiting(mapping, file);
     this.waiting = this.futexes;
+    // Each process faults every page in for itself, and again after each write-back. The system may ignore this.
+    addon().preferHugePages(this.handle);
   }
 
   /** Claims disk blocks for the range, extending the file if need be. Never changes or drops what is there. */
   reserve(offset: number, length: number): void {
     if (length === 0) return;
-    checked(addon().reserve(this.file.fd, offset, length), `reserve ${length} bytes in`, this.file.path);
+    // Writing to a huge page needs blocks for all of it that lies within the file, released ranges too.
+    const start = offset - (offset % HUGE_PAGE_BYTES);
+    const pageEnd = Math.ceil((offset + length) / HUGE_PAGE_BYTES) * HUGE_PAGE_BYTES;
+    const end = Math.max(offset + length, Math.min(pageEnd, this.storedBytes()));
+    checked(addon().reserve(this.file.fd, start, end - start), `reserve ${length} bytes in`, this.file.path);
   }
 
   /** Gives the range's disk blocks back. It reads as zeros, and must be reserved again before use. */
@@ -74,18 +81,6 @@ export class MappedFile {
 
   sync(): void {
     checked(addon().sync(this.handle, this.file.fd), 'sync', this.file.path);
-  }
-
-  /** A hint, which the system may ignore. */
-  advise(hugePages: boolean): void {
-    this.file.assertOpen();
-    addon().advise(this.handle, hugePages ? 1 : 0);
-  }
-
-  /** A hint to fault the range in now, in one call. */
-  populate(offset: number, length: number): void {
-    this.file.assertOpen();
-    addon().populate(this.handle, offset, length);
   }
 
   /** Ends every asynchronous wait. From here on the buffer shows private zeros, and waits return at once. */

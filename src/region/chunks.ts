@@ -6,8 +6,8 @@ import { HEADER, Header, Latch, Size, Slot } from './layout';
 import type { Memory, Ref } from './memory';
 import type { Region } from './region';
 
-/** The region grows by 1 MiB at a time, so that no growth is a long pause. */
-const GROWTH_CHUNKS = 64;
+/** The region grows by one huge page at a time, a small one by half of that, so that no growth is a long pause. */
+const HUGE_PAGE_CHUNKS = 128;
 
 /**
  * Which chunks are in use, and which have storage behind them.
@@ -87,7 +87,8 @@ export class Chunks {
         if (start < 0) throw this.fullError(count, limit);
       }
       const end = Math.max(run + count, start + 1);
-      this.back(start, Math.min(limit, Math.ceil(end / GROWTH_CHUNKS) * GROWTH_CHUNKS));
+      const step = region.firstChunk > HUGE_PAGE_CHUNKS ? HUGE_PAGE_CHUNKS : HUGE_PAGE_CHUNKS / 2;
+      this.back(start, Math.min(limit, Math.ceil(end / step) * step));
     }
     latches.release(Latch.Growth);
   }

@@ -32,8 +32,6 @@ beforeEach(() => {
 test('the file grows beneath every mapping, and never shrinks', () => {
   const other = new Int32Array(map().buffer);
   file.reserve(MIB, MIB);
-  file.advise(true);
-  file.populate(MIB + 1, MIB - 1);
   words[MIB / 4] = 7;
   file.reserve(0, 4096);
   file.reserve(MIB, 4096);
