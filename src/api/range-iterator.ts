@@ -3,6 +3,7 @@ import type { Bounds } from '../table/scanner';
 import type { RangeReader } from '../transaction/range-reader';
 import type { Transaction } from '../transaction/transaction';
 import { appearAs } from './appearance';
+import { closeNow, closeWhenDropped } from './dropped-views';
 import type { Handle, Scope } from './handle';
 import type { RangePlan } from './range';
 import type { Table } from './table';
@@ -14,9 +15,6 @@ export enum Yield {
   Keys = 1,
   Values = 2,
 }
-
-/** Ends the snapshot of an iterator that was dropped half-way. */
-const dropped = new FinalizationRegistry<View>((view) => view.close());
 
 /** One pass over a range: within the transaction that it was made in, or in a snapshot from its first step. */
 export class RangeIterator<Item> implements IterableIterator<Item> {
@@ -75,8 +73,7 @@ export class RangeIterator<Item> implements IterableIterator<Item> {
   return(): IteratorResult<Item, undefined> {
     this.remaining = 0;
     if (this.view !== undefined) {
-      dropped.unregister(this.view);
-      this.view.close();
+      closeNow(this.view);
       this.view = undefined;
     }
     return { done: true, value: undefined };
@@ -117,8 +114,9 @@ export class RangeIterator<Item> implements IterableIterator<Item> {
         throw error;
       }
       this.view = view;
-      dropped.register(this, view, view);
+      closeWhenDropped(this, view);
     }
+    this.reader.expect(plan.offset + plan.limit);
     this.reader.skip(plan.offset);
     return this.reader;
   }

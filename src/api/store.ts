@@ -141,8 +141,12 @@ export class Store {
   }
 
   /** Resolves once everything committed so far is synced. */
-  async flush(): Promise<void> {
-    await this.handle.engine().log.flush(this.handle.settings.timeout);
+  flush(): Promise<void> {
+    try {
+      return this.handle.engine().log.flush(this.handle.settings.timeout);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** Verifies every structure in memory. Other writers wait while the used memory is copied. */

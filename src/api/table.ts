@@ -1,5 +1,5 @@
 import { ByteBuffer } from '../codec/byte-buffer';
-import type { Key } from '../codec/keys';
+import type { Key, KeyCodec } from '../codec/keys';
 import type { Commit } from '../feed/changes';
 import type { Transaction } from '../transaction/transaction';
 import type { WaitOptions } from '../waiting/wait';
@@ -25,6 +25,21 @@ import { checkTtl, type StoredOptions, ttlOf, type WriteOptions } from './table-
 // One pair serves the thread: no user code runs between encoding and the engine call that takes the bytes.
 const keyBytes = new ByteBuffer();
 const valueBytes = new ByteBuffer();
+/** What `keyBytes` holds, if that is a string: a write often follows a read of the same key. */
+const encoded = { text: '', codec: undefined as KeyCodec | undefined };
+
+function encodeKey(codec: KeyCodec, key: unknown): void {
+  if (typeof key === 'string' && key === encoded.text && codec === encoded.codec) return;
+  // A getter in an array key may call the store, and an error leaves the bytes half written.
+  try {
+    codec.encode(key, keyBytes);
+  } finally {
+    encoded.codec = undefined;
+  }
+  if (typeof key !== 'string') return;
+  encoded.text = key;
+  encoded.codec = codec;
+}
 
 function remove(transaction: Transaction, core: TableCore, key: ByteBuffer): boolean {
   return core.remove(transaction, key);
@@ -68,7 +83,7 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
     const { core, handle } = this;
     const ttl = options === undefined ? undefined : ttlOf(options);
     core.values.encode(value, valueBytes);
-    core.keys.encode(key, keyBytes);
+    encodeKey(core.keys, key);
     const transaction = this.scope.joined(true);
     if (transaction !== undefined) core.put(transaction, keyBytes, valueBytes, ttl);
     else core.putAlone(handle, keyBytes, valueBytes, ttl);
@@ -78,20 +93,20 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
 
   /** Returns whether the key was there. */
   delete(key: K): boolean {
-    this.core.keys.encode(key, keyBytes);
+    encodeKey(this.core.keys, key);
     return this.handle.write(this.scope, remove, this.core, keyBytes, undefined);
   }
 
   /** Milliseconds until the key expires, `Infinity` if it does not, or `undefined` if it is absent. */
   ttl(key: K): number | undefined {
-    this.core.keys.encode(key, keyBytes);
+    encodeKey(this.core.keys, key);
     return timeLeft(this.handle, this.scope, this.core, keyBytes);
   }
 
   /** Makes a key of a cache table expire `ttl` milliseconds from now. Returns whether the key was there. */
   expire(key: K, ttl: number): boolean {
     checkTtl(ttl);
-    this.core.keys.encode(key, keyBytes);
+    encodeKey(this.core.keys, key);
     return this.handle.write(this.scope, expire, this.core, keyBytes, ttl);
   }
 
@@ -246,7 +261,7 @@ export class Table<K = Key, V = unknown> implements Iterable<[K, V]> {
 
   private lookUp(key: K, decode: boolean): unknown {
     const { core } = this;
-    core.keys.encode(key, keyBytes);
+    encodeKey(core.keys, key);
     const transaction = this.scope.joined(false);
     if (transaction !== undefined) {
       const version = core.read(transaction, keyBytes);

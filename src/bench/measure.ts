@@ -8,6 +8,7 @@ import { Operation, shareOf, type Workload } from './workloads';
 
 /** Steps drawn by all workers together: enough that going round does not flatter the caches. */
 const PLAN_STEPS = 1e6;
+/** For each worker, since each compiles the code for itself, perhaps on a shared core. */
 const WARM_UP_SHARE = 0.3;
 /** A run of inserts ends early at this growth, so that fast engines do not face far more data. */
 const GROWTH_PER_RUN = 0.15;
@@ -47,7 +48,7 @@ export async function measure(
 
   async function run(share: number): Promise<{ rate: number; outcomes: RunOutcome[] }> {
     if (insertShare > 0) {
-      const inserts = Math.min(workload.data.records, PLAN_STEPS) * GROWTH_PER_RUN * share;
+      const inserts = Math.min(workload.data.records, PLAN_STEPS) * GROWTH_PER_RUN * Math.min(1, share);
       await draw(inserts / insertShare);
     }
     const stamp = ++fixture.stamp;
@@ -61,7 +62,7 @@ export async function measure(
   }
 
   if (insertShare === 0) await draw(Math.max(PLAN_STEPS * settings.scale, 10_000));
-  await run(WARM_UP_SHARE);
+  await run(WARM_UP_SHARE * crew.length);
   const runs = [];
   while (runs.length < settings.runs) runs.push(await run(1));
   const rates = runs.map(({ rate }) => rate);

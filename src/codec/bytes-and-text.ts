@@ -10,7 +10,9 @@ interface NativeBuffer extends Buffer {
 /** Up to these lengths a loop is cheaper than a call into the runtime. */
 enum Short {
   Write = 32,
+  /** Beyond this, joining strings makes a rope. */
   Read = 12,
+  ReadByCodes = 20,
   Copy = 48,
 }
 
@@ -21,6 +23,9 @@ const MAX_NATIVE_OFFSET = 0x7fffffff;
 const SLACK = 8;
 
 const fromCharCode = String.fromCharCode;
+const CODE_LISTS = Array.from({ length: Short.ReadByCodes + 1 }, (_, length) =>
+  Array.from({ length }, () => 0),
+);
 
 export function isBytes(value: unknown): value is Uint8Array {
   // The tag also recognises arrays from another realm, such as a test runner's sandbox.
@@ -47,6 +52,34 @@ function writeText(text: string, out: ByteBuffer, at: number): number {
   }
   const written = bytes.utf8Write(text, at, room);
   return written === length || text.isWellFormed() ? at + written : -1;
+}
+
+/** Fills `out` with one byte and a short ASCII text, by whole words, as it will be read. False for other text. */
+export function packShortAscii(first: number, text: string, out: ByteBuffer): boolean {
+  const length = text.length;
+  if (length > Short.Write) return false;
+  out.reserve(Short.Write + SLACK);
+  const { words } = out;
+  let word = first;
+  let seen = 0;
+  let at = 0;
+  for (; at + 4 <= length; at += 4) {
+    const a = text.charCodeAt(at);
+    const b = text.charCodeAt(at + 1);
+    const c = text.charCodeAt(at + 2);
+    const d = text.charCodeAt(at + 3);
+    seen |= a | b | c | d;
+    words[at >> 2] = word | (a << 8) | (b << 16) | (c << 24);
+    word = d;
+  }
+  for (; at < length; at++) {
+    const code = text.charCodeAt(at);
+    seen |= code;
+    word |= code << (8 + 8 * (at & 3));
+  }
+  words[length >> 2] = word;
+  out.finish(length + 1);
+  return seen < 0x80;
 }
 
 export function checkKeyText(text: string): void {
@@ -91,6 +124,14 @@ export function readText(source: Buffer, start: number, end: number): string {
     let seen = 0;
     for (let i = start; i < end; i++) seen |= source[i];
     if (seen < 0x80) return readShortAscii(source, start, end);
+  } else if (end - start <= Short.ReadByCodes) {
+    const codes = CODE_LISTS[end - start];
+    let seen = 0;
+    for (let i = 0; i < codes.length; i++) {
+      codes[i] = source[start + i];
+      seen |= codes[i];
+    }
+    if (seen < 0x80) return fromCharCode.apply(undefined, codes);
   }
   if (end > MAX_NATIVE_OFFSET) return source.subarray(start, end).toString();
   return (source as NativeBuffer).utf8Slice(start, end);

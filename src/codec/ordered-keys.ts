@@ -4,6 +4,7 @@ import type { ByteBuffer } from './byte-buffer';
 import {
   escapeAndTerminate,
   isBytes,
+  packShortAscii,
   readBytes,
   readEscaped,
   readText,
@@ -169,6 +170,10 @@ function readBoolean(tag: number): boolean {
 
 export class OrderedKeys implements KeyCodec {
   encode(key: unknown, out: ByteBuffer): void {
+    if (typeof key !== 'string' || !packShortAscii(Tag.String, key, out)) this.encodeAny(key, out);
+  }
+
+  private encodeAny(key: unknown, out: ByteBuffer): void {
     if (Array.isArray(key)) {
       const writer = new ArrayWriter(key);
       out.finish(writer.writeMarks(out, writer.writeRank(out)));

@@ -3,6 +3,7 @@ import { TandemError } from '../errors';
 import { addon, type Mapping, type MappingHandle, OpenAs, USE_SHARED_ARRAY_BUFFER } from './addon';
 import { Descriptor } from './descriptor';
 import { FutexWaiting } from './futex-waiting';
+import { IS_KNOWN_V8 } from './runtime';
 import { checked, errnoName, systemError } from './system-error';
 import type { Waiting } from './waiting';
 
@@ -93,18 +94,11 @@ export class MappedFile {
   }
 }
 
-/** Whether native/uncounted_buffer.c is tested on this runtime. Add a version here only with its test. */
-function hasKnownV8(): boolean {
-  const { bun, deno, electron, node } = process.versions;
-  const isLinuxX64 = process.platform === 'linux' && process.arch === 'x64';
-  return isLinuxX64 && !bun && !deno && !electron && /^(20|22|24)\./.test(node);
-}
-
 function map(file: Descriptor, addressBytes: number): Mapping {
   let mapping: Mapping | number | undefined;
   let cause: unknown;
   try {
-    mapping = addon().map(file.fd, addressBytes, hasKnownV8() ? 1 : 0);
+    mapping = addon().map(file.fd, addressBytes, process.platform === 'linux' && IS_KNOWN_V8 ? 1 : 0);
   } catch (error) {
     cause = error;
   }

@@ -24,6 +24,12 @@ export interface Schedule {
   stop(timeout: number): void;
 }
 
+interface SharedFlush {
+  version: number;
+  readonly timeout: number;
+  readonly done: Promise<void>;
+}
+
 const CHECK_INTERVAL = 100;
 const ATTEND_INTERVAL = 5;
 /** At this urgency a closing participant writes the checkpoint, since nobody stayed long enough to do it. */
@@ -43,6 +49,7 @@ export class StoreLog implements CommitLog {
   /** Set to 0 to have the next commit attended to. */
   attendedAt = 0;
   attendInterval: number = ATTEND_INTERVAL;
+  private joinable: SharedFlush | undefined = undefined;
   private checkedAt = 0;
   private retriedAt = 0;
   private failure: unknown = undefined;
@@ -106,9 +113,22 @@ export class StoreLog implements CommitLog {
     }
   }
 
+  /** The callers of one turn share one promise: a thousand of their own would cost more than their commits. */
   flush(timeout: number): Promise<void> {
+    const version = this.session.region.published();
+    if (this.joinable?.timeout === timeout) {
+      this.joinable.version = version;
+      return this.joinable.done;
+    }
     this.assertPresent();
-    return this.drainsRing ? this.syncs.flush(this.session.region.published(), timeout) : Promise.resolve();
+    if (!this.drainsRing) return Promise.resolve();
+    const start = (): Promise<void> => {
+      this.joinable = undefined;
+      return this.syncs.flush(flush.version, timeout);
+    };
+    const flush: SharedFlush = { version, timeout, done: Promise.resolve().then(start) };
+    this.joinable = flush;
+    return flush.done;
   }
 
   flushNow(timeout: number): void {

@@ -61,13 +61,8 @@ export class Garbage {
   /** Moves the first sealed block back to the retired list with the next `commit`. */
   postpone(): void {
     const block = this.sealed;
-    this.popSealed();
+    this.journal.set(this.slot, Slot.Sealed, this.memory.get(block, Block.Link));
     this.journal.set(block, Block.Link, this.push(block));
-  }
-
-  /** Adds to the open step: the first sealed block leaves the list. */
-  popSealed(): void {
-    this.journal.set(this.slot, Slot.Sealed, this.memory.get(this.sealed, Block.Link));
   }
 
   /** Commits the open step together with the blocks retired for it. */

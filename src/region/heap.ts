@@ -91,11 +91,27 @@ export class Heap {
     if (++this.stock[sizeClass] > STOCK_LIMITS[sizeClass]) this.hasSurplus = true;
   }
 
+  /** Frees the first block of the slot's pending or sealed list. Returns its size in units. */
+  freeFirst(list: Slot.Pending | Slot.Sealed): number {
+    const { memory, slot } = this;
+    const block = memory.get(slot, list);
+    const sizeClass = sizeClassOf(memory, block);
+    const counter = Slot.UnitsByKind + kindOf(memory, block);
+    const units = this.unitsOf(block, sizeClass);
+    const tag = tagFor(Kind.Free, sizeClass, 0);
+    this.journal.move(
+      list,
+      Slot.FreeLists + sizeClass,
+      tag,
+      counter,
+      (memory.get(slot, counter) - units) | 0,
+    );
+    if (++this.stock[sizeClass] > STOCK_LIMITS[sizeClass]) this.hasSurplus = true;
+    return units;
+  }
+
   freePending(): void {
-    for (let block = this.pending; block !== 0; block = this.pending) {
-      this.keep(this.memory.get(block, Block.Link));
-      this.commitFree(block);
-    }
+    while (this.pending !== 0) this.freeFirst(Slot.Pending);
   }
 
   /** Hands back the lists that have grown too long, or all of them. */
@@ -114,13 +130,13 @@ export class Heap {
     if (memory.get(slot, list) === 0) this.stock[sizeClass] = this.pools.refill(sizeClass);
     const block = memory.get(slot, list);
     const counter = Slot.UnitsByKind + kind;
-    journal.set(slot, list, memory.get(block, Block.Link));
-    journal.set(block, Block.Link, memory.get(slot, Slot.Pending));
-    journal.set(block, Block.Tag, tagFor(kind, sizeClass, extra));
-    journal.set(slot, Slot.Pending, block);
-    journal.set(slot, counter, (memory.get(slot, counter) + unitsOf(memory, block)) | 0);
-    journal.commit();
+    const count = (memory.get(slot, counter) + this.unitsOf(block, sizeClass)) | 0;
+    journal.move(list, Slot.Pending, tagFor(kind, sizeClass, extra), counter, count);
     this.stock[sizeClass]--;
     return block;
+  }
+
+  private unitsOf(block: Ref, sizeClass: number): number {
+    return sizeClass === SizeClass.Run ? unitsOf(this.memory, block) : CLASS_UNITS[sizeClass];
   }
 }

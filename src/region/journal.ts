@@ -1,3 +1,4 @@
+import { Block } from './blocks';
 import { Slot } from './layout';
 import type { Memory, Ref } from './memory';
 
@@ -40,11 +41,48 @@ export class Journal {
     this.apply(end);
   }
 
+  /**
+   * The commonest step, in a short form: the first block of one of the slot's lists goes to the front of another and
+   * gets a new tag, and a counter gets a new value. No other step may be open.
+   */
+  move(from: number, to: number, tag: number, counter: number, count: number): void {
+    const { memory, slot } = this;
+    const block = memory.get(slot, from);
+    memory.set(slot, Slot.MoveFields, from | (to << 8) | (counter << 16));
+    memory.set(slot, Slot.MoveTag, tag);
+    memory.set(slot, Slot.MoveCount, count);
+    memory.set(slot, Slot.Moving, block);
+    memory.set(slot, from, memory.get(block, Block.Link));
+    this.finishMove(block, to, tag, counter, count);
+  }
+
   /** Finishes a step that was committed, and forgets one that was not. */
   repair(): void {
     this.end = Slot.Journal;
     const length = this.memory.get(this.slot, Slot.JournalLength);
     if (length !== 0) this.apply(Slot.Journal + length);
+    this.repairMove();
+  }
+
+  private repairMove(): void {
+    const { memory, slot } = this;
+    const block = memory.get(slot, Slot.Moving);
+    if (block === 0) return;
+    const fields = memory.get(slot, Slot.MoveFields);
+    const [from, to, counter] = [fields & 255, (fields >> 8) & 255, fields >> 16];
+    // Its link changes only after it has left the first list.
+    if (memory.get(slot, from) === block) memory.set(slot, from, memory.get(block, Block.Link));
+    this.finishMove(block, to, memory.get(slot, Slot.MoveTag), counter, memory.get(slot, Slot.MoveCount));
+  }
+
+  private finishMove(block: Ref, to: number, tag: number, counter: number, count: number): void {
+    const { memory, slot } = this;
+    const next = memory.get(slot, to);
+    if (next !== block) memory.set(block, Block.Link, next);
+    memory.set(block, Block.Tag, tag);
+    memory.set(slot, to, block);
+    memory.set(slot, counter, count);
+    memory.set(slot, Slot.Moving, 0);
   }
 
   private apply(end: number): void {

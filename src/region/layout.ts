@@ -141,6 +141,11 @@ export enum Slot {
   RunLength = 31,
 
   UnitsByKind = 32,
+  /** The block of a move between two of the slot's lists, and the rest of that step. */
+  Moving = 42,
+  MoveFields = 43,
+  MoveTag = 44,
+  MoveCount = 45,
   JournalLength = 47,
   /** Room for 48 writes. The largest step, which rewrites part of a hash directory, has 18. */
   Journal = 48,

@@ -1,3 +1,5 @@
+import { IS_KNOWN_V8 } from '../os/runtime';
+
 /** A place in the region, in units of 16 bytes, so that 31 bits address 32 GiB. 0 means none. */
 export type Ref = number;
 
@@ -76,6 +78,10 @@ export class Memory {
     this.words.fill(value, ref * 4 + field, ref * 4 + field + count);
   }
 }
+
+// On x64 an atomic load is a plain one, and these versions of V8 neither merge nor move the accesses to a typed
+// array. But they make `Atomics.load` a call, which costs a tenth of a commit.
+if (IS_KNOWN_V8) Memory.prototype.load = Memory.prototype.get;
 
 export function wordIndex(ref: Ref, field: number): number {
   return ref * 4 + field;

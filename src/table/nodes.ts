@@ -47,6 +47,13 @@ export interface Entries {
   children: Ref[];
 }
 
+/** Reads a word of each cache line, so that the misses overlap. The result means nothing. */
+export function prefetchLeaf(memory: Memory, leaf: Ref): number {
+  let touched = memory.get(leaf, Leaf.Words - 1);
+  for (let field = 16; field < Leaf.Words; field += 16) touched ^= memory.get(leaf, field);
+  return touched & 1;
+}
+
 /** Writes the places of a leaf's chain to `order`, and returns how many there are. */
 export function readChain(memory: Memory, leaf: Ref, order: Uint8Array): number {
   let used = memory.load(leaf, Leaf.Used);

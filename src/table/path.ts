@@ -1,6 +1,6 @@
 import type { ByteBuffer } from '../codec/byte-buffer';
 import type { Memory, Ref } from '../region/memory';
-import { childFor, Leaf, Node, rankInLeaf, readChain, Tower } from './nodes';
+import { childFor, Leaf, Node, prefetchLeaf, rankInLeaf, readChain, Tower } from './nodes';
 import { Table } from './versions';
 
 const MAX_HEIGHT = 32;
@@ -17,6 +17,8 @@ export class Path {
   /** 0 in a table that never had a key. */
   leaf: Ref = 0;
   count = 0;
+  /** Keeps the prefetching loads from being optimised away. */
+  touched = 0;
   private readonly memory: Memory;
   private shape = 0;
   private used = 0;
@@ -40,6 +42,7 @@ export class Path {
     this.nodes[depth] = node;
     this.depth = depth;
     this.leaf = node;
+    if (node !== 0) this.touched = prefetchLeaf(memory, node);
     this.used = node === 0 ? 0 : memory.get(node, Leaf.Used);
     this.count = node === 0 ? 0 : readChain(memory, node, this.order);
   }

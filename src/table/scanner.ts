@@ -33,6 +33,8 @@ export class Scanner {
   readonly table: Ref;
   /** Keeps the prefetching loads from being optimised away. */
   touched = 0;
+  /** How many more entries the caller expects to take: a hint for prefetching. */
+  wanted = 0;
   private readonly memory: Memory;
   private readonly path: Path;
   private readonly bounds: Bounds;
@@ -90,8 +92,11 @@ export class Scanner {
       if (this.reverse) this.fillBackwards();
       else this.fillForwards();
     }
-    // The first few come alone: many scans want only those.
-    this.prefetch(Math.min(this.size, this.position + (this.last === 0 ? 4 : PREFETCH)));
+    // Unless it is known otherwise, the first few come alone: many scans want only those.
+    const ahead = this.wanted > 0 ? this.wanted : this.last === 0 ? 4 : PREFETCH;
+    const end = Math.min(this.size, this.position + ahead);
+    this.wanted -= Math.min(this.wanted, end - this.position);
+    this.prefetch(end);
     return true;
   }
 
@@ -104,7 +109,7 @@ export class Scanner {
       const length = memory.get(head, Version.Length);
       touched ^= length > 40 ? memory.get(head, 16) : length;
     }
-    this.touched = touched;
+    this.touched = touched & 1;
     this.prefetched = end;
   }
 
@@ -114,7 +119,7 @@ export class Scanner {
     else if (this.last === 0) from.assign(bounds.low);
     else from.assign(successor(loadKey(memory, this.last, from).bytes.subarray(0, from.length)));
     path.descend(this.table, from, false);
-    const start = path.rank(from);
+    const start = this.fence !== 0 && this.fence === path.lowFence(path.depth) ? 0 : path.rank(from);
     let end = path.count;
     this.fence = path.highFence(path.depth);
     this.isLastBatch = this.fence === 0;

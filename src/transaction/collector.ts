@@ -1,5 +1,5 @@
 import { hasCode } from '../errors';
-import { Kind, kindOf, unitsOf } from '../region/blocks';
+import { Kind, kindOf } from '../region/blocks';
 import { Slot, structureLatch } from '../region/layout';
 import type { Memory, Ref } from '../region/memory';
 import type { Participant } from '../region/participant';
@@ -78,17 +78,16 @@ export class Collector {
       const kind = kindOf(this.memory, block);
       if (kind === Kind.Version && this.memory.get(block, Version.Length) < 0) this.settleTombstone(block);
       else if (kind === Kind.Table) this.demolish(block);
-      else this.free(block);
+      else this.free();
       if (heap.hasSurplus) heap.trim(false);
     }
     return true;
   }
 
-  private free(block: Ref): void {
-    this.budget -= 1 + (unitsOf(this.memory, block) >> 6);
+  /** Frees the first block of the sealed list. */
+  private free(): void {
+    this.budget -= 1 + (this.participant.heap.freeFirst(Slot.Sealed) >> 6);
     this.freed++;
-    this.participant.garbage.popSealed();
-    this.participant.heap.commitFree(block);
   }
 
   private demolish(table: Ref): void {
@@ -99,14 +98,14 @@ export class Collector {
     latches.release(structureLatch(table));
     this.budget -= garbage.weight - weight;
     if (unfinished) this.freed++;
-    else this.free(table);
+    else this.free();
   }
 
   private settleTombstone(tombstone: Ref): void {
     const { memory } = this;
     const { garbage, journal, latches } = this.participant;
     if (memory.get(tombstone, Version.Length) === Tombstone.Spent) {
-      this.free(tombstone);
+      this.free();
       return;
     }
     this.budget--;

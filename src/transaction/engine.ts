@@ -4,6 +4,7 @@ import { Latch, Size } from '../region/layout';
 import type { Participant } from '../region/participant';
 import { Holder, slotsInUse } from '../region/slots';
 import { Indexes } from '../table/indexes';
+import { Backoff } from './backoff';
 import { COLLECTION_DUE, Collector } from './collector';
 import { Committer } from './committer';
 import type { LogBuffer } from './log-buffer';
@@ -28,6 +29,7 @@ export class Engine {
   readonly committer: Committer;
   readonly priority: Priority;
   readonly role: Role;
+  readonly backoff: Backoff = new Backoff();
   /** Called when a transaction of this thread lets go of keys. */
   onRelease: (() => void) | undefined = undefined;
   private readonly collector: Collector;

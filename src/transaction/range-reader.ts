@@ -28,6 +28,11 @@ export class RangeReader {
     if (transaction?.validates) transaction.reads.addScan(this.scanner);
   }
 
+  /** A hint: about this many keys will be read. */
+  expect(count: number): void {
+    this.scanner.wanted = count < 1024 ? count : 0;
+  }
+
   /** The next key's descriptor, or 0 at the end. */
   next(): Ref {
     const { scanner, transaction } = this;

@@ -49,6 +49,7 @@ export function runBlocking<A, B, C, Result>(
       contender ??= new Contender(transaction.startedAt, settings.timeout);
       if (failure === RETRY) {
         contender.lost(transaction);
+        if (contender.ticket === 0) engine.backoff.afterConflict(participant.region);
         transaction.obstacle?.wait(participant, settings.timeout);
         contender.prepare(engine);
       } else if (!participant.detached && contender.mayRetryWhenFull(failure))

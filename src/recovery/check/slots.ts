@@ -19,6 +19,7 @@ export interface LoggedWrite {
 
 const UNFINISHED: [Slot, string][] = [
   [Slot.JournalLength, 'a step'],
+  [Slot.Moving, 'the move of a block'],
   [Slot.Committing, 'a commit'],
   [Slot.Removing, 'the removal of a key'],
   [Slot.RunLength, 'a change to the bitmap'],
