@@ -57,6 +57,7 @@ static const struct {
     {"preferHugePages", js_prefer_huge_pages},
     {"wait", js_wait},
     {"wake", js_wake},
+    {"yieldProcessor", js_yield_processor},
     {"createWaiter", js_create_waiter},
     {"startWait", js_start_wait},
     {"cancelWait", js_cancel_wait},

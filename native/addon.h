@@ -66,6 +66,7 @@ JS_FUNCTION(js_prefer_huge_pages);
 JS_FUNCTION(js_wait);
 JS_FUNCTION(js_wake);
 
+JS_FUNCTION(js_yield_processor);
 JS_FUNCTION(js_create_waiter);
 JS_FUNCTION(js_start_wait);
 JS_FUNCTION(js_cancel_wait);

@@ -1,6 +1,7 @@
 // A waiter is a small thread that sleeps on a shared word for the event loop, one wait at a time.
 // It calls back exactly once for each wait, and lives until its JavaScript thread ends.
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <time.h>
 
@@ -157,4 +158,9 @@ JS_FUNCTION(js_keep_alive) {
   Waiter *waiter = call.handle;
   CHECK((call.numbers[1] ? napi_ref_threadsafe_function : napi_unref_threadsafe_function)(env, waiter->callback));
   return js_number(env, 0);
+}
+
+JS_FUNCTION(js_yield_processor) {
+  (void)info;
+  return js_number(env, sched_yield());
 }

@@ -9,7 +9,9 @@ import { Operation, shareOf, type Workload } from './workloads';
 /** Steps drawn by all workers together: enough that going round does not flatter the caches. */
 const PLAN_STEPS = 1e6;
 /** For each worker, since each compiles the code for itself, perhaps on a shared core. */
-const WARM_UP_SHARE = 0.3;
+const WARM_UP_SHARE = 0.2;
+/** Code that was optimised during a run is thrown away at its end, once. */
+const WARM_UPS = 2;
 /** A run of inserts ends early at this growth, so that fast engines do not face far more data. */
 const GROWTH_PER_RUN = 0.15;
 const START_DELAY_MS = 10;
@@ -62,7 +64,7 @@ export async function measure(
   }
 
   if (insertShare === 0) await draw(Math.max(PLAN_STEPS * settings.scale, 10_000));
-  await run(WARM_UP_SHARE * crew.length);
+  for (let round = 0; round < WARM_UPS; round++) await run(WARM_UP_SHARE * crew.length);
   const runs = [];
   while (runs.length < settings.runs) runs.push(await run(1));
   const rates = runs.map(({ rate }) => rate);

@@ -48,6 +48,7 @@ export interface Addon {
   /** 1 if the time ran out. */
   wait(mapping: MappingHandle, index: number, expected: number, milliseconds: number): number;
   wake(mapping: MappingHandle, index: number): number;
+  yieldProcessor(): number;
   createWaiter(onWaitEnded: () => void): WaiterHandle | number;
   startWait(
     waiter: WaiterHandle,

@@ -37,6 +37,10 @@ export class FutexWaiting implements Waiting {
       checked(addon().wake(this.mapping.handle, index), 'wake waiters on', this.file.path);
   }
 
+  yieldProcessor(): void {
+    addon().yieldProcessor();
+  }
+
   waitAsync(index: number, expected: number, milliseconds: number, keepAlive: boolean): AsyncWait {
     if (!this.file.isOpen) return FINISHED_WAIT;
     const thread = idleThreads.pop() ?? new WaiterThread(this.file.path);

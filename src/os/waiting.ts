@@ -13,6 +13,8 @@ export interface Waiting {
   wait(index: number, expected: number, milliseconds: number): void;
   /** Wakes everyone who waits on the word. */
   wake(index: number): void;
+  /** Lets a thread run that is waiting for this processor, where the system can be asked to. */
+  yieldProcessor?(): void;
   /** `keepAlive` says whether the wait keeps the event loop running. */
   waitAsync(index: number, expected: number, milliseconds: number, keepAlive: boolean): AsyncWait;
 }

@@ -4,8 +4,6 @@ import { type Memory, wordIndex } from './memory';
 import type { Region } from './region';
 import { describeSlot } from './slots';
 
-/** Loads before a waiter sleeps: a few microseconds, longer than a running holder needs. */
-export const SPINS = 600;
 /** Milliseconds between a sleeping waiter's probes of the holder's liveness. */
 export const PROBE_INTERVAL = 2;
 
@@ -89,7 +87,7 @@ export class Latches {
     for (let round = 0; ; round++) {
       const mark = memory.load(HEADER, latch);
       if (mark === 0 && (!take || this.tryAcquire(latch))) return;
-      if (mark === 0 || round < SPINS || region.rescue(mark - 1)) continue;
+      if (mark === 0 || round < region.spins || region.rescue(mark - 1)) continue;
       const now = performance.now();
       if (deadline === 0) deadline = now + timeout;
       else if (now >= deadline) throw timeoutError(region, mark - 1, activityOf(latch), timeout);

@@ -14,6 +14,8 @@ export const COLLECTION_DUE = 64;
 
 /** Frees ripe garbage, removes deleted keys and takes dropped tables apart, within a budget. */
 export class Collector {
+  /** The version of another's pin that kept the last call from freeing its sealed list, or -1. */
+  heldBackAt = -1;
   private readonly participant: Participant;
   private readonly memory: Memory;
   private readonly indexes: Indexes;
@@ -34,11 +36,13 @@ export class Collector {
 
   /** Returns how many blocks it freed. It keeps to itself at most one small list that is not yet ripe. */
   collect(budget: number): number {
-    const { garbage, pins, heap, region } = this.participant;
+    const { garbage, pins, heap, region, index } = this.participant;
     this.budget = budget;
     this.freed = 0;
     pins.hold();
     let horizon = pins.horizon();
+    const isHeldBack = garbage.sealed !== 0 && garbage.sealedAt >= horizon && pins.oldestSlot !== index;
+    this.heldBackAt = isHeldBack ? horizon : -1;
     if (!this.freeSealed(horizon)) this.shareSealed();
     while (this.budget > 0) {
       const batch = garbage.findShared(horizon);

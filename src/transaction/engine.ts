@@ -77,6 +77,8 @@ export class Engine {
     if (garbage.weight < COLLECTION_DUE && !heap.hasSurplus) return;
     // More than was retired, so that a backlog shrinks with every commit.
     this.collect(4 * (garbage.weight + COLLECTION_DUE));
+    if (this.collector.heldBackAt >= 0)
+      this.backoff.behindPin(this.participant.region, this.collector.heldBackAt);
     this.sweepLater();
   }
 
