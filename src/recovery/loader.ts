@@ -7,6 +7,7 @@ import type { Sink } from '../log/replay';
 import { HEADER, Header } from '../region/layout';
 import type { Ref } from '../region/memory';
 import type { Region } from '../region/region';
+import { BulkBuilder } from '../table/bulk-builder';
 import { CATALOG } from '../table/catalog';
 import { Mode, type Transaction } from '../transaction/transaction';
 import { Session } from './session';
@@ -25,6 +26,8 @@ export class Loader implements Sink {
   private transaction: Transaction;
   /** 0 if the section's table is missing: a checkpoint leaves out one that the log goes on to drop. */
   private table: Ref = 0;
+  /** Takes the keys of a new table for as long as they ascend, as they do in a checkpoint. */
+  private bulk: BulkBuilder | undefined = undefined;
   private writes = 0;
   private bytes = 0;
 
@@ -49,7 +52,7 @@ export class Loader implements Sink {
       else if (type !== Operation.Put && type !== Operation.Delete) this.changeCatalog();
       else if (this.table !== 0) {
         if (type === Operation.Put) this.copy(value, reader.payloadStart, reader.payloadEnd);
-        this.transaction.write(this.table, key, type === Operation.Put ? value : undefined);
+        this.write(key, type === Operation.Put ? value : undefined);
         this.bytes += reader.payloadEnd - reader.keyStart;
         if (++this.writes >= BATCH_WRITES || this.bytes >= BATCH_BYTES) this.nextBatch();
       }
@@ -59,6 +62,7 @@ export class Loader implements Sink {
 
   /** Leaves the region at the given commit, with no participant. */
   finish(version: number, time: number): void {
+    this.endBulk();
     this.commit();
     this.session.engine().reclaim(0);
     this.session.removeHandle(0);
@@ -71,8 +75,20 @@ export class Loader implements Sink {
     this.transaction.engine.stopSweeping();
   }
 
+  private write(key: ByteBuffer, value: ByteBuffer | undefined): void {
+    if (this.bulk?.table === this.table && value !== undefined && this.bulk.append(key, value)) return;
+    this.endBulk();
+    this.transaction.write(this.table, key, value);
+  }
+
+  private endBulk(): void {
+    this.bulk?.finish();
+    this.bulk = undefined;
+  }
+
   private changeCatalog(): void {
     const { reader, key } = this;
+    this.endBulk();
     if (reader.type === Operation.Spill) throw malformed();
     const options = reader.bytes.toString('utf8', reader.payloadStart, reader.payloadEnd);
     const definition = reader.type === Operation.Create ? { format: reader.format, options } : undefined;
@@ -80,6 +96,7 @@ export class Loader implements Sink {
     this.transaction.write(CATALOG, key, undefined, definition);
     this.nextBatch();
     this.table = this.transaction.read(CATALOG, key);
+    if (definition) this.bulk = new BulkBuilder(this.transaction.participant, this.table, LOADING_VERSION);
   }
 
   private copy(target: ByteBuffer, start: number, end: number): void {
@@ -104,9 +121,11 @@ export class Loader implements Sink {
   }
 
   private nextBatch(): void {
-    this.commit();
+    if (this.bulk === undefined) {
+      this.commit();
+      this.transaction = this.begin();
+    }
     this.onProgress();
-    this.transaction = this.begin();
     this.writes = this.bytes = 0;
   }
 

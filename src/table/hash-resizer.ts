@@ -1,23 +1,22 @@
-import { TandemError } from '../errors';
-import { Kind } from '../region/blocks';
-import { type Memory, type Ref, unitsFor } from '../region/memory';
+import type { Memory, Ref } from '../region/memory';
 import type { Participant } from '../region/participant';
-import { Directory, directoryIndex, homeField, nextField, Place, Segment, segmentFor } from './hash-index';
+import { Directory, directoryIndex, Segment, segmentFor } from './hash-index';
+import {
+  addToPrivateSegment,
+  allocateDirectory,
+  allocateSegment,
+  capacityFor,
+  MAX_CAPACITY,
+  MAX_DEPTH,
+  tooManyAlike,
+} from './hash-segments';
 import { Table } from './versions';
 
-/** Each fills a size class. */
-const CAPACITIES = [13, 53, 201, 677];
-const MAX_CAPACITY = 677;
-const MAX_DEPTH = 24;
 /** The most directory entries that one step rewrites in place. */
 const MAX_SPAN = 16;
 
 function loadLimit(capacity: number): number {
   return (capacity * 13) >> 4;
-}
-
-function capacityFor(live: number): number {
-  return CAPACITIES.find((capacity) => live * 2 <= capacity) ?? MAX_CAPACITY;
 }
 
 /**
@@ -75,13 +74,13 @@ export class HashResizer {
     const { memory } = this;
     const { heap, journal, garbage } = this.participant;
     const newDepth = depth + parts - 1;
-    if (newDepth > MAX_DEPTH) throw new TandemError('LIMIT', 'Too many keys of this table have one hash.');
+    if (newDepth > MAX_DEPTH) throw tooManyAlike();
     const mark = heap.pending;
     const old = memory.get(table, Table.Directory);
     const live = sources.reduce((sum, source) => sum + memory.get(source, Segment.Live), 0);
     const capacity = newDepth === 0 ? capacityFor(live) : MAX_CAPACITY;
-    const low = this.allocateSegment(capacity, newDepth);
-    const high = parts === 2 ? this.allocateSegment(capacity, newDepth) : low;
+    const low = allocateSegment(memory, heap, capacity, newDepth);
+    const high = parts === 2 ? allocateSegment(memory, heap, capacity, newDepth) : low;
     for (const source of sources) {
       this.spread(source, memory.get(old, Directory.Capacity), low, high, 1 << (31 - depth), capacity);
     }
@@ -103,36 +102,20 @@ export class HashResizer {
     garbage.commit();
   }
 
-  private allocateSegment(capacity: number, depth: number): Ref {
-    const segment = this.participant.heap.allocate(Kind.Segment, unitsFor(Segment.Entries + capacity * 2));
-    this.memory.fill(segment, Segment.Used, Segment.Entries - Segment.Used + capacity * 2, 0);
-    this.memory.set(segment, Segment.Depth, depth);
-    return segment;
-  }
-
   private spread(source: Ref, places: number, low: Ref, high: Ref, bit: number, capacity: number): void {
     const { memory } = this;
     for (let from = Segment.Entries; from < Segment.Entries + places * 2; from += 2) {
       const descriptor = memory.get(source, from + 1);
       if (descriptor === 0) continue;
       const hash = memory.get(source, from);
-      const target = hash & bit ? high : low;
-      let field = homeField(hash, capacity);
-      while (memory.get(target, field) !== Place.Empty) field = nextField(field, capacity);
-      memory.set(target, field, hash);
-      memory.set(target, field + 1, descriptor);
-      const count = memory.get(target, Segment.Live) + 1;
-      memory.set(target, Segment.Live, count);
-      memory.set(target, Segment.Used, count);
+      addToPrivateSegment(memory, hash & bit ? high : low, capacity, hash, descriptor);
     }
   }
 
   private copyDirectory(old: Ref, depth: number, capacity: number): Ref {
     const { memory } = this;
     const size = 1 << depth;
-    const directory = this.participant.heap.allocate(Kind.Directory, unitsFor(Directory.Segments + size));
-    memory.set(directory, Directory.Depth, depth);
-    memory.set(directory, Directory.Capacity, capacity);
+    const directory = allocateDirectory(memory, this.participant.heap, depth, capacity);
     if (depth === 0) return directory;
     const doublings = depth - memory.get(old, Directory.Depth);
     for (let i = 0; i < size; i++) {

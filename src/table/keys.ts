@@ -2,7 +2,7 @@
 // same place, padded with zeros to a word, and never change them.
 
 import type { ByteBuffer } from '../codec/byte-buffer';
-import { extraOf, type Kind } from '../region/blocks';
+import { extraOf, Kind } from '../region/blocks';
 import type { Heap } from '../region/heap';
 import { type Memory, type Ref, unitsFor } from '../region/memory';
 
@@ -24,6 +24,18 @@ export function allocateKey(memory: Memory, heap: Heap, kind: Kind, key: ByteBuf
   const block = heap.allocate(kind, unitsFor(KeyBlock.Bytes, key.length), key.length);
   memory.copyIn(block, KeyBlock.Bytes, key.words, 0, (key.length + 3) >> 2);
   return block;
+}
+
+/** The shortest key above `below` and not above `above`. */
+export function allocateSeparator(
+  memory: Memory,
+  heap: Heap,
+  below: Ref,
+  above: Ref,
+  scratch: ByteBuffer,
+): Ref {
+  loadKey(memory, above, scratch).finish(commonPrefixLength(memory, below, above) + 1);
+  return allocateKey(memory, heap, Kind.Separator, scratch);
 }
 
 export function loadKey(memory: Memory, block: Ref, into: ByteBuffer): ByteBuffer {

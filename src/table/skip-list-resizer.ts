@@ -1,8 +1,7 @@
 import { ByteBuffer } from '../codec/byte-buffer';
-import { Kind } from '../region/blocks';
 import type { Memory, Ref } from '../region/memory';
 import type { Participant } from '../region/participant';
-import { allocateKey, commonPrefixLength, loadKey } from './keys';
+import { allocateSeparator } from './keys';
 import { buildNode, type Entries, Leaf, Node, readEntries, Tower } from './nodes';
 import type { Path } from './path';
 import { Table } from './versions';
@@ -73,7 +72,8 @@ export class SkipListResizer {
     const level = memory.get(node, Node.Level);
     const { keys, children } = readEntries(memory, node);
     const cut = this.chooseCut(depth, keys.length, arrival);
-    const separator = level === 0 ? this.separate(keys[cut - 1], keys[cut]) : keys[cut];
+    const separator =
+      level === 0 ? allocateSeparator(memory, heap, keys[cut - 1], keys[cut], this.separator) : keys[cut];
     const lower = { keys: keys.slice(0, cut), children: children.slice(0, cut) };
     const upper = { keys: keys.slice(cut), children: children.slice(cut) };
     const left = buildNode(memory, heap, level, lower, path.lowFence(depth), separator);
@@ -101,13 +101,6 @@ export class SkipListResizer {
     if (arrival >= count - 2 && this.path.highFence(depth) === 0) return count - 2;
     if (arrival <= 2 && this.path.lowFence(depth) === 0) return 2;
     return count >> 1;
-  }
-
-  /** The shortest key above `below` and not above `above`. */
-  private separate(below: Ref, above: Ref): Ref {
-    const { memory, separator } = this;
-    loadKey(memory, above, separator).finish(commonPrefixLength(memory, below, above) + 1);
-    return allocateKey(memory, this.participant.heap, Kind.Separator, separator);
   }
 
   /** Joins the children at `position` and the next of the tower above `depth`. */

@@ -20,9 +20,7 @@ export const coldStart: Scenario = {
     for (const millions of settings.full ? [1, 10] : [1]) {
       const directory = join(parent, String(millions));
       const task: Task = { directory, data: scaled(MILLION, settings.scale * millions) };
-      await withLoadedStore(directory, task.data, ({ store }) =>
-        (store as typeof store & { checkpoint(): Promise<unknown> }).checkpoint(),
-      );
+      await withLoadedStore(directory, task.data, ({ store }) => store.checkpoint());
       const rates: number[] = [];
       while (rates.length < settings.runs) {
         rmSync(join(directory, 'region'));

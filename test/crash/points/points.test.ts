@@ -3,6 +3,7 @@ import { runProgram } from '../harness/run-program';
 import type { PointsReport } from './main';
 
 const NEEDS_FILES = 'It opens or closes a directory, which takes real files and locks.';
+const PRIVATE_REGION = 'It fills a private region, which a death discards.';
 const NEEDS_LOG = 'It takes a log on disk. test/durability/crash-points.test.ts kills within its work.';
 
 /** Writes that no scenario can reach, by the start of their description, and why that is so. */
@@ -15,10 +16,10 @@ const OUT_OF_REACH = {
   'src/recovery/remembered-options.ts': NEEDS_FILES,
   'src/recovery/unlogged-region.ts': NEEDS_FILES,
   'src/recovery/store-lock.ts': NEEDS_FILES,
-  'src/recovery/loader.ts': 'It fills a private region, which a death discards.',
+  'src/recovery/loader.ts': PRIVATE_REGION,
+  'src/table/bulk-builder.ts': PRIVATE_REGION,
   'src/recovery/shared-buffer.ts: known.add(': 'It wraps its own memory, and nothing relies on the number.',
-  'src/transaction/committer.ts: memory.setNumber(counts.tables[place]':
-    'It fills a private region, which a death discards.',
+  'src/transaction/committer.ts: memory.setNumber(counts.tables[place]': PRIVATE_REGION,
 };
 
 describe('a death after any write', () => {
