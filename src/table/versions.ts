@@ -36,19 +36,20 @@ export enum Table {
   Top = 7,
   /** Changes whenever a block of the skip list is replaced. */
   Shape = 8,
-  Count = 9,
-  /** The version of the last commit that changed the count or `Bytes`, and the count before it. */
-  CountStamp = 10,
-  CountBefore = 12,
-  Format = 13,
+  Format = 9,
   /** The catalogue's descriptor, which holds the name. */
-  Name = 14,
+  Name = 10,
   /** Not zero once the table is being taken apart: one more than the directory entries done. */
-  Demolished = 15,
+  Demolished = 11,
+  /** A cache line further on, since every lookup reads the fields above. */
+  Count = 27,
+  /** The version of the last commit that changed the count or `Bytes`, and the count before it. */
+  CountStamp = 28,
+  CountBefore = 30,
   /** Only in a weighed table: the bytes of its keys and values, and those before the commit of `CountStamp`. */
-  Bytes = 16,
-  BytesBefore = 18,
-  Options = 20,
+  Bytes = 32,
+  BytesBefore = 34,
+  Options = 36,
 }
 
 export const NO_OWNER = -1;

@@ -22,7 +22,8 @@ export const idleCpu: Scenario = {
   inWorker({ directory, seconds }: Task) {
     const data = scaled(MILLION, 0);
     return withLoadedStore(directory, data, async (driver) => {
-      await sleep(seconds * 200);
+      // Until then the janitor of the loading may still be there.
+      await sleep(seconds * 700);
       const before = process.cpuUsage();
       await sleep(seconds * 1000);
       const { user, system } = process.cpuUsage(before);
