@@ -4,6 +4,7 @@ import type { Engine } from '../transaction/engine';
 import { requireHeadroom } from '../transaction/headroom';
 import { runBlocking, type Work } from '../transaction/runner';
 import type { Transaction, TransactionSettings } from '../transaction/transaction';
+import { Roster } from './roster';
 import { View } from './view';
 
 /** Decides which transaction a call on a table belongs to. */
@@ -19,7 +20,7 @@ export class Handle implements Scope {
   /** For a lone write that reads nothing, and so has nothing to validate. */
   readonly blindSettings: TransactionSettings;
   readonly openTransactions: Set<Transaction> = new Set();
-  readonly openViews: Set<View> = new Set();
+  readonly openViews: Roster<View> = new Roster();
   /** Called once, first thing at `close`. */
   readonly closers: Set<() => void> = new Set();
   closed = false;
@@ -82,7 +83,7 @@ export class Handle implements Scope {
       transaction.onFailure?.();
     }
     this.session.asyncRunner?.dismiss(this);
-    for (const view of [...this.openViews]) view.close();
+    for (const view of this.openViews.list()) view.close();
     this.session.removeHandle(this.settings.timeout);
   }
 }

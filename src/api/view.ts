@@ -1,14 +1,16 @@
 import { Holder } from '../region/slots';
 import type { Engine } from '../transaction/engine';
+import type { Roster } from './roster';
 
 /** A snapshot outside any transaction. It keeps what it sees in memory until it is closed. */
 export class View {
   readonly engine: Engine;
   readonly version: number;
-  private readonly registry: Set<View>;
+  place = -1;
+  private readonly registry: Roster<View>;
 
   /** `pin` takes the place of opening the latest view. */
-  constructor(engine: Engine, registry: Set<View>, pin?: () => number) {
+  constructor(engine: Engine, registry: Roster<View>, pin?: () => number) {
     this.engine = engine;
     this.registry = registry;
     registry.add(this);

@@ -32,7 +32,11 @@ export class ByteBuffer {
   }
 
   copy(): Buffer {
-    return Buffer.from(this.bytes.subarray(0, this.length));
+    const { bytes, length } = this;
+    if (length > 48) return Buffer.from(bytes.subarray(0, length));
+    const copy = Buffer.allocUnsafe(length);
+    for (let i = 0; i < length; i++) copy[i] = bytes[i];
+    return copy;
   }
 
   /** Lets go of the memory that one huge value needed. The content is lost. */

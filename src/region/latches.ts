@@ -4,6 +4,8 @@ import { type Memory, wordIndex } from './memory';
 import type { Region } from './region';
 import { describeSlot } from './slots';
 
+/** Between spinning and sleeping. They outlast a split, and let a holder run that was preempted. */
+const YIELDS = 32;
 /** Milliseconds between a sleeping waiter's probes of the holder's liveness. */
 export const PROBE_INTERVAL = 2;
 
@@ -87,7 +89,12 @@ export class Latches {
     for (let round = 0; ; round++) {
       const mark = memory.load(HEADER, latch);
       if (mark === 0 && (!take || this.tryAcquire(latch))) return;
-      if (mark === 0 || round < region.spins || region.rescue(mark - 1)) continue;
+      if (mark === 0 || round < region.spins) continue;
+      if (round > region.spins && round <= region.spins + YIELDS && region.waiting.yieldProcessor) {
+        region.waiting.yieldProcessor();
+        continue;
+      }
+      if (region.rescue(mark - 1) || round === region.spins) continue;
       const now = performance.now();
       if (deadline === 0) deadline = now + timeout;
       else if (now >= deadline) throw timeoutError(region, mark - 1, activityOf(latch), timeout);

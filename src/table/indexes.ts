@@ -40,6 +40,7 @@ export class Indexes {
     // The search, with its cache misses, runs before the latch.
     path.descend(table, key, false);
     let rank = path.rank(key);
+    path.prefetchForSplit();
     latches.acquire(structureLatch(table));
     if (findDescriptor(memory, table, key, hash) !== 0) {
       latches.release(structureLatch(table));

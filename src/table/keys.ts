@@ -100,7 +100,9 @@ export function commonPrefixLength(memory: Memory, a: Ref, b: Ref): number {
 /** Four bytes from `offset` on, as a number that sorts as they do. Bytes from `end` on count as zeros. */
 function hintAt(bytes: Uint8Array, offset: number, end: number): number {
   let hint = 0;
-  for (let i = offset; i < offset + 4; i++) hint = (hint << 8) | (i < end ? bytes[i] : 0);
+  if (offset + 4 <= end)
+    hint = (bytes[offset] << 24) | (bytes[offset + 1] << 16) | (bytes[offset + 2] << 8) | bytes[offset + 3];
+  else for (let i = offset; i < offset + 4; i++) hint = (hint << 8) | (i < end ? bytes[i] : 0);
   return hint ^ (1 << 31);
 }
 

@@ -1,5 +1,6 @@
 import type { ByteBuffer } from '../codec/byte-buffer';
 import type { Memory, Ref } from '../region/memory';
+import { KeyBlock } from './keys';
 import { childFor, Leaf, Node, prefetchLeaf, rankInLeaf, readChain, Tower } from './nodes';
 import { Table } from './versions';
 
@@ -45,6 +46,19 @@ export class Path {
     if (node !== 0) this.touched = prefetchLeaf(memory, node);
     this.used = node === 0 ? 0 : memory.get(node, Leaf.Used);
     this.count = node === 0 ? 0 : readChain(memory, node, this.order);
+  }
+
+  /** Fetches the keys that a split of the leaf reads, so that it does not miss them one by one under the latch. */
+  prefetchForSplit(): void {
+    const { memory, depth } = this;
+    if (this.used < Node.Capacity) return;
+    let touched = 0;
+    for (let rank = 0; rank < this.count; rank++)
+      touched ^= memory.get(this.descriptorAt(rank), KeyBlock.Bytes);
+    const parent = depth > 0 ? this.nodes[depth - 1] : 0;
+    for (let i = parent === 0 ? 0 : memory.get(parent, Node.Count) - 1; i > 0; i--)
+      touched ^= memory.get(memory.get(parent, Tower.Separators + i), KeyBlock.Bytes);
+    this.touched = touched & 1;
   }
 
   /** Under the structure latch: whether a descent made without the latch still holds. */

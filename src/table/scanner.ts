@@ -1,6 +1,7 @@
 import { ByteBuffer } from '../codec/byte-buffer';
 import type { Memory, Ref } from '../region/memory';
 import { compareKey, KeyBlock, keyLength, keyStart, loadKey } from './keys';
+import { Node } from './nodes';
 import type { Path } from './path';
 import { Version } from './versions';
 
@@ -39,7 +40,7 @@ export class Scanner {
   private readonly path: Path;
   private readonly bounds: Bounds;
   private readonly reverse: boolean;
-  private readonly batch: Ref[] = [];
+  private readonly batch: Ref[] = new Array(Node.Capacity);
   private size = 0;
   private position = 0;
   private prefetched = 0;
