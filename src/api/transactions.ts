@@ -16,7 +16,6 @@ export interface TransactionOptions {
 }
 
 const RULES = { isolation: oneOf('serializable', 'snapshot'), readOnly: BOOLEAN, timeout: MILLISECONDS };
-const ASYNC_FUNCTION: unknown = Object.getPrototypeOf(async () => {});
 
 /** @internal */
 export function settingsFor(
@@ -59,7 +58,7 @@ function callAsCurrent<Result>(transaction: Transaction, handle: Handle, work: (
 export function transact<Result>(handle: Handle, work: () => Result, options?: TransactionOptions): Result {
   const outer = handle.joined(false);
   checkFunction(work);
-  if (Object.getPrototypeOf(work) === ASYNC_FUNCTION) {
+  if ((work as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction') {
     throw invalidArgument('transaction() cannot take an async function. Use transactionAsync().');
   }
   const settings = settingsFor(handle, options);

@@ -6,7 +6,7 @@ import type { Participant } from '../region/participant';
 import { CATALOG, type TableDefinition } from '../table/catalog';
 import { findDescriptor } from '../table/hash-index';
 import type { Indexes } from '../table/indexes';
-import { hashKey, KeyBlock } from '../table/keys';
+import { hashKey, KeyBlock, keyEquals } from '../table/keys';
 import { claimStamp, ownerOf, stampOf, Table, Version, writeTombstone } from '../table/versions';
 import { type LogBuffer, ownerFor } from './log-buffer';
 import { undoTo } from './rollback';
@@ -25,6 +25,9 @@ export class Claims {
   private readonly log: LogBuffer;
   private savepoint = 0;
   private descriptor: Ref = 0;
+  /** The key that was read last, since a write to it often follows. The view keeps it readable. */
+  private readKey: Ref = 0;
+  private readTable: Ref = 0;
 
   constructor(participant: Participant, indexes: Indexes, log: LogBuffer) {
     this.participant = participant;
@@ -42,6 +45,12 @@ export class Claims {
   begin(view: number): void {
     this.view = view;
     this.savepoint = 0;
+    this.readKey = 0;
+  }
+
+  noteRead(table: Ref, descriptor: Ref): void {
+    this.readTable = table;
+    this.readKey = descriptor;
   }
 
   /** From here on, a write no longer replaces a version written before. */
@@ -52,9 +61,8 @@ export class Claims {
   /** Writes a value, or a tombstone. Returns 0, or the version that stands in the way. */
   write(table: Ref, key: ByteBuffer, value: ByteBuffer | undefined): Ref {
     const { memory, log } = this;
-    const hash = hashKey(key, this.participant.region.seed);
     for (;;) {
-      const descriptor = findDescriptor(memory, table, key, hash);
+      const descriptor = this.find(table, key);
       const head = descriptor === 0 ? 0 : memory.load(descriptor, KeyBlock.Head);
       this.descriptor = descriptor;
       if (head !== 0) {
@@ -69,9 +77,7 @@ export class Claims {
       const version = this.allocate(value);
       this.label(version, head);
       this.fill(version, descriptor, table, value);
-      if (
-        head === 0 ? this.insert(table, key, hash, version) : this.stack(table, descriptor, head, version)
-      ) {
+      if (head === 0 ? this.insert(table, key, version) : this.stack(table, descriptor, head, version)) {
         return 0;
       }
     }
@@ -90,6 +96,14 @@ export class Claims {
     memory.copyIn(root, Table.Options, options.words, 0, (options.length + 3) >> 2);
     this.label(root, head);
     this.stack(CATALOG, descriptor, head, root);
+  }
+
+  private find(table: Ref, key: ByteBuffer): Ref {
+    const { memory, readKey } = this;
+    // A descriptor without a head is being removed, and another may have taken its place.
+    const isLastRead = readKey !== 0 && table === this.readTable && keyEquals(memory, key, readKey);
+    if (isLastRead && memory.load(readKey, KeyBlock.Head) !== 0) return readKey;
+    return findDescriptor(memory, table, key, hashKey(key, this.participant.region.seed));
   }
 
   private canReplace(version: Ref, stamp: number, value: ByteBuffer | undefined): boolean {
@@ -127,8 +141,9 @@ export class Claims {
     return false;
   }
 
-  private insert(table: Ref, key: ByteBuffer, hash: number, version: Ref): boolean {
+  private insert(table: Ref, key: ByteBuffer, version: Ref): boolean {
     const { memory, participant } = this;
+    const hash = hashKey(key, participant.region.seed);
     const descriptor = this.indexes.beginInsert(table, key, hash, version);
     if (descriptor === 0) {
       participant.heap.freePending();

@@ -131,6 +131,7 @@ export class Transaction {
     const hash = hashKey(key, this.participant.region.seed);
     const descriptor = findDescriptor(memory, table, key, hash);
     const version = descriptor === 0 ? 0 : visibleVersion(memory, descriptor, this.view, this.claims.owner);
+    this.claims.noteRead(table, descriptor);
     if (!this.validates) return version;
     if (version !== 0) this.reads.addKey(descriptor);
     else this.reads.addAbsentKey(table, key, hash);
