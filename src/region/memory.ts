@@ -19,6 +19,8 @@ export class Memory {
   readonly bytes: Buffer;
   /** For reading only. */
   readonly words: Int32Array;
+  /** Private memory, written only to keep the compiler from moving reads. */
+  readonly barrier: Int32Array = new Int32Array(1);
   private readonly numbers: Float64Array;
 
   constructor(buffer: ArrayBufferLike) {
@@ -79,9 +81,18 @@ export class Memory {
   }
 }
 
-// On x64 an atomic load is a plain one, and these versions of V8 neither merge nor move the accesses to a typed
-// array. But they make `Atomics.load` a call, which costs a tenth of a commit.
-if (IS_KNOWN_V8) Memory.prototype.load = Memory.prototype.get;
+/**
+ * On x64 an atomic load is a plain one, but V8 makes `Atomics.load` a call, which costs a tenth of a commit. The known
+ * versions neither merge nor hoist reads of a typed array. They do put a read off until the instruction that uses it,
+ * past other reads, but never past a write.
+ */
+function loadPlainly(this: Memory, ref: Ref, field: number): number {
+  const value = this.words[ref * 4 + field];
+  this.barrier[0] = 0;
+  return value;
+}
+
+if (IS_KNOWN_V8) Memory.prototype.load = loadPlainly;
 
 export function wordIndex(ref: Ref, field: number): number {
   return ref * 4 + field;
