@@ -85,19 +85,31 @@ export class Latches {
 
   private wait(latch: Latch, take: boolean): void {
     const { memory, region, timeout } = this;
-    let deadline = 0;
+    let since = 0;
+    let yields = 0;
+    let hasSlept = false;
     for (let round = 0; ; round++) {
       const mark = memory.load(HEADER, latch);
       if (mark === 0 && (!take || this.tryAcquire(latch))) return;
       if (mark === 0 || round < region.spins) continue;
-      if (round > region.spins && round <= region.spins + YIELDS && region.waiting.yieldProcessor) {
+      const now = performance.now();
+      if (since === 0) {
+        since = now;
+        if (region.rescue(mark - 1)) continue;
+      }
+      // On a busy machine, each yield can take a whole time slice.
+      if (
+        yields++ < YIELDS &&
+        now - since < Math.min(timeout, PROBE_INTERVAL) &&
+        region.waiting.yieldProcessor
+      ) {
         region.waiting.yieldProcessor();
         continue;
       }
-      if (region.rescue(mark - 1) || round === region.spins) continue;
-      const now = performance.now();
-      if (deadline === 0) deadline = now + timeout;
-      else if (now >= deadline) throw timeoutError(region, mark - 1, activityOf(latch), timeout);
+      if (region.rescue(mark - 1)) continue;
+      if (hasSlept && now - since >= timeout)
+        throw timeoutError(region, mark - 1, activityOf(latch), timeout);
+      hasSlept = true;
       memory.store(HEADER, latch + 1, 1);
       region.waiting.wait(wordIndex(HEADER, latch), mark, PROBE_INTERVAL);
     }
