@@ -54,7 +54,6 @@ static const struct {
     {"map", js_map},
     {"retire", js_retire},
     {"sync", js_sync},
-    {"preferHugePages", js_prefer_huge_pages},
     {"wait", js_wait},
     {"wake", js_wake},
     {"yieldProcessor", js_yield_processor},

@@ -132,12 +132,6 @@ JS_FUNCTION(js_sync) {
   return js_number(env, platform_sync(call.numbers[1]));
 }
 
-JS_FUNCTION(js_prefer_huge_pages) {
-  READ_CALL("h");
-  Mapping *mapping = call.handle;
-  return js_number(env, platform_prefer_huge_pages(mapping->base, mapping->length));
-}
-
 int32_t *word_at(Mapping *mapping, double index) {
   if (mapping->retired || !(index >= 0 && index < mapping->length / sizeof(int32_t))) return NULL;
   return (int32_t *)mapping->base + (size_t)index;

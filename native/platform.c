@@ -69,8 +69,6 @@ int platform_punch_hole(int fd, int64_t offset, int64_t length) {
 
 int platform_sync(int fd) { return RETRIED(fdatasync(fd)); }
 
-int platform_prefer_huge_pages(void *start, size_t length) { return RETRIED(madvise(start, length, MADV_HUGEPAGE)); }
-
 int platform_file_system(int fd) {
   struct statfs status;
   if (fstatfs(fd, &status) < 0) return -errno;
@@ -142,8 +140,6 @@ int platform_punch_hole(int fd, int64_t offset, int64_t length) {
 }
 
 int platform_sync(int fd) { return RETRIED(fcntl(fd, F_FULLFSYNC)); }
-
-int platform_prefer_huge_pages(void *start, size_t length) { return -ENOTSUP; }
 
 int platform_file_system(int fd) {
   struct statfs status;

@@ -51,14 +51,12 @@ export class MappedFile {
     this.handle = mapping.handle;
     this.futexes = new FutexWaiting(mapping, file);
     this.waiting = this.futexes;
-    // Each process faults every page in for itself, and again after each write-back. The system may ignore this.
-    addon().preferHugePages(this.handle);
   }
 
   /** Claims disk blocks for the range, extending the file if need be. Never changes or drops what is there. */
   reserve(offset: number, length: number): void {
     if (length === 0) return;
-    // Writing to a huge page needs blocks for all of it that lies within the file, released ranges too.
+    // Read-ahead can make pages up to this large. A write needs blocks for all of one, released ranges too.
     const start = offset - (offset % HUGE_PAGE_BYTES);
     const pageEnd = Math.ceil((offset + length) / HUGE_PAGE_BYTES) * HUGE_PAGE_BYTES;
     const end = Math.max(offset + length, Math.min(pageEnd, this.storedBytes()));
