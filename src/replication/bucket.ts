@@ -1,4 +1,4 @@
-// The stream's object store: the latest snapshot, in parts, and the name of the primary.
+// The stream's object store: the latest snapshot, in parts, the name of the primary, and requests to it.
 
 import { randomUUID } from 'node:crypto';
 import type { ObjectStore } from 'nats';
@@ -43,6 +43,15 @@ export class Bucket {
 
   setPrimary({ history, owner }: Primary): Promise<void> {
     return this.writeNote('primary', { history, owner });
+  }
+
+  /** The id of the latest request that the primary pause. */
+  async pauseRequest(): Promise<string | undefined> {
+    return (await this.readNote<{ id: string }>('pause'))?.id;
+  }
+
+  requestPause(): Promise<void> {
+    return this.writeNote('pause', { id: randomUUID() });
   }
 
   snapshot(): Promise<SnapshotInfo | undefined> {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { StreamState } from 'nats';
 import { BOOLEAN, checkOptions, invalidArgument } from '../api/options';
 import type { Replica } from '../api/replica/replica';
@@ -113,18 +114,18 @@ async function consume(
   });
   const consumer = await link.client.consumers.get(link.stream, name);
   const messages = await consumer.consume({ max_messages: MESSAGES_AHEAD });
-  let isOver = false;
+  const over = new AbortController();
   const stop = (): void => {
-    isOver = true;
+    over.abort();
     messages.stop();
   };
   const isAhead = ({ last_seq }: StreamState): boolean => last_seq !== received;
   const watch = async (): Promise<void> => {
-    for (let silent = 0, before = -1; !isOver; before = received) {
-      await link.pause(LOOK_INTERVAL);
+    for (let silent = 0, before = -1; ; before = received) {
+      await sleep(LOOK_INTERVAL, undefined, { signal: over.signal });
       const { state } = await link.info();
       const last = isAhead(state) ? await link.envelopeAt(state.last_seq) : undefined;
-      if (isOver) return;
+      if (over.signal.aborted) return;
       silent = isAhead(state) && received === before ? silent + 1 : 0;
       if (silent === SILENT_LOOKS) throw new Error('messages have stopped coming');
       if (last) noteHead(replica, last, applier.position.version);
@@ -132,7 +133,7 @@ async function consume(
     }
   };
   link.signal.addEventListener('abort', stop);
-  watch().catch(link.fail);
+  watch().catch((error) => over.signal.aborted || link.fail(error));
   try {
     link.signal.throwIfAborted();
     if (received === end) await atEnd?.(received, await link.envelopeAt(received));

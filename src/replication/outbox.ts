@@ -26,6 +26,7 @@ export class Outbox {
   private readonly run = randomUUID();
   private readonly inFlight: Promise<void>[] = [];
   private hasSnapshot = false;
+  private pausedUntil = 0;
   private cut: { version: number; reached(head: Head): void } | undefined = undefined;
 
   /** `offset` leads from local versions to the stream's. `room` is the most bytes in a message's body. */
@@ -47,6 +48,11 @@ export class Outbox {
   report(hasSnapshot: boolean): void {
     this.hasSnapshot ||= hasSnapshot;
     this.onStored(this.hasSnapshot ? this.acknowledged.version : 0);
+  }
+
+  /** Holds further messages back, also in the middle of a commit. */
+  pause(milliseconds: number): void {
+    this.pausedUntil = performance.now() + milliseconds;
   }
 
   /** Ends a message at the store's latest version, and resolves once the stream has that message. */
@@ -120,6 +126,8 @@ export class Outbox {
     runs: Buffer[],
   ): Promise<void> {
     const { link, inFlight } = this;
+    while (performance.now() < this.pausedUntil)
+      await link.pause(Math.max(1, this.pausedUntil - performance.now()));
     link.signal.throwIfAborted();
     const { history, owner, base, version: after, sequence } = this.head;
     const envelope: Envelope = { history, owner, base, after, ...fields };

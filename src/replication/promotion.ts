@@ -4,12 +4,14 @@
 import { randomUUID } from 'node:crypto';
 import { BOOLEAN, checkOptions, invalidArgument, MILLISECONDS } from '../api/options';
 import type { Replica } from '../api/replica/replica';
-import { TandemError } from '../errors';
+import { hasCode, TandemError } from '../errors';
 import type { Store } from '../index';
+import type { Bucket } from './bucket';
 import { type AtEnd, followOn, openBucket } from './follower';
-import { lostRace, withRetries } from './link';
+import { type Link, lostRace, withRetries } from './link';
 import { encodeMessage, PROMOTION_STEP } from './message';
 import { checkTarget, replicaOf, STREAM_RULES, type StreamOptions } from './options';
+import { askForPauses } from './right-of-way';
 
 export type PromoteOptions =
   | (StreamOptions & {
@@ -22,6 +24,7 @@ export type PromoteOptions =
       detach: true;
     };
 
+const CONFLICT_PAUSE = 20;
 const RULES = { ...STREAM_RULES, timeout: MILLISECONDS, detach: BOOLEAN };
 
 /** Applies all that the stream has, fences the old primary, and makes the store writable. */
@@ -64,7 +67,7 @@ async function takeOver(replica: Replica, options: StreamOptions, timeout: numbe
   await replica.handle.session.log.flush(replica.handle.settings.timeout);
   const ending = new AbortController();
   const abort = (): void => ending.abort(options.signal?.reason);
-  let obstacle = 'The store is behind the stream, or the old primary publishes without a pause.';
+  let obstacle = 'The store is behind the stream, or NATS is slow.';
   const timer = setTimeout(() => {
     const text = `The promotion was not done after ${timeout} ms. ${obstacle} Run it again with more time.`;
     ending.abort(new TandemError('TIMEOUT', text));
@@ -78,23 +81,37 @@ async function takeOver(replica: Replica, options: StreamOptions, timeout: numbe
     options.signal?.throwIfAborted();
     await withRetries(replica, { ...options, signal: ending.signal, onRetry }, async (link) => {
       const bucket = await openBucket(link);
+      let claims = 0;
+      askForPauses(replica, link, bucket, () => claims).catch(link.fail);
       const claim: AtEnd = async (sequence, last) => {
         const { state, version: after } = replica.current();
         if (state?.role !== 'follower' || state.history === undefined || state.sequence > sequence) return;
         const { history } = state;
         const standing = { history, owner, version: after + PROMOTION_STEP, base: last?.base ?? 0 };
         const message = encodeMessage({ ...standing, kind: 'promotion', after }, []);
+        claims++;
         await link.append(message, sequence, randomUUID()).catch((error) => {
           if (!lostRace(error)) throw error;
         });
       };
-      await followOn(replica, link, bucket, claim);
+      await catchUp(replica, link, bucket, claim);
       const history = replica.current().state?.history;
       if (history !== undefined) await bucket.setPrimary({ history, owner });
     });
   } finally {
     clearTimeout(timer);
     options.signal?.removeEventListener('abort', abort);
+  }
+}
+
+/** A `follow` of the same store often applies a message first. To reconnect and back off would miss every chance. */
+async function catchUp(replica: Replica, link: Link, bucket: Bucket, claim: AtEnd): Promise<void> {
+  for (; ; await link.pause(CONFLICT_PAUSE)) {
+    try {
+      return await followOn(replica, link, bucket, claim);
+    } catch (error) {
+      if (!hasCode(error, 'CONFLICT')) throw error;
+    }
   }
 }
 

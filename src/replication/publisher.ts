@@ -9,6 +9,7 @@ import { type Link, LOOK_INTERVAL, lostRace, withRetries } from './link';
 import { ENVELOPE_ROOM, fingerprint } from './message';
 import { checkTarget, replicaOf, STREAM_RULES, type StreamOptions } from './options';
 import { Outbox } from './outbox';
+import { grantPauses } from './right-of-way';
 import { assertOwns, diverged, ensureStream, fenced, findHead, isInStream, UNKNOWN } from './stream-head';
 
 export interface ReplicateOptions extends StreamOptions {
@@ -97,6 +98,7 @@ async function publish(
 
   const feed = replica.syncedFeed(outbox.stored.version - state.offset + 1, link.signal);
   const keeping = keepSnapshot(replica, link, bucket, outbox, state).catch(link.fail);
+  grantPauses(link, bucket, outbox).catch(link.fail);
   try {
     for (;;) await outbox.send(await feed.next());
   } catch (error) {

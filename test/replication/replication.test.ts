@@ -1,6 +1,6 @@
 import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { open, type Store } from '../../src/index';
 import {
   currentVersion,
@@ -10,7 +10,8 @@ import {
   waitForStream,
   waitForVersion,
 } from '../../src/replication';
-import { withRetries } from '../../src/replication/link';
+import { openBucket } from '../../src/replication/follower';
+import { Link, withRetries } from '../../src/replication/link';
 import { decodeMessage } from '../../src/replication/message';
 import { Outbox } from '../../src/replication/outbox';
 import { failure } from '../support/errors';
@@ -340,6 +341,35 @@ describe.skipIf(skipped)('replication', () => {
     expect(await told).toEqual(failure('READ_ONLY', /fenced/));
     expect(await writing).toEqual(failure('READ_ONLY'));
     expect(follower.table('t').get('count')).toBeGreaterThanOrEqual(confirmed);
+  });
+
+  test('a promotion is not starved by a primary that would win every race', async () => {
+    const { to, primary, follower, table, publisher } = await pair();
+    const told = publisher.outcome().catch((error) => error);
+    const { append } = Link.prototype;
+    // Each claim is held back until the primary has published again, or has shown that it does not.
+    const slowed = vi.spyOn(Link.prototype, 'append').mockImplementation(async function (data, ...rest) {
+      if (decodeMessage(data, 0).envelope.kind === 'promotion') {
+        table.increment('count', 1);
+        await waitForStream(primary, currentVersion(primary), { timeout: 500 });
+      }
+      return append.call(this, data, ...rest);
+    });
+    onTestFinished(() => slowed.mockRestore());
+    await promote(follower, { ...to, timeout: 20_000 });
+    expect(await told).toEqual(failure('READ_ONLY', /fenced/));
+  });
+
+  test('a primary goes on publishing after a promotion that was given up', async () => {
+    const { to, primary, follower, table } = await pair();
+    const paused = vi.spyOn(Outbox.prototype, 'pause');
+    onTestFinished(() => paused.mockRestore());
+    await withRetries(follower.replica(), to, async (link) => {
+      const bucket = await openBucket(link);
+      for (; paused.mock.calls.length === 0; await link.pause(50)) await bucket.requestPause();
+    });
+    table.set('later', 1);
+    await expectCopy(follower, primary);
   });
 
   test('no message that was in flight is stored after a promotion', async () => {
