@@ -48,7 +48,8 @@ export class Applier {
       const gaps: Gap[] = kind === 'promotion' ? [...stored.gaps, [after, version]] : stored.gaps;
       const { candidate, storeId } = stored;
       if (kind === 'promotion' && owner === candidate && storeId === this.replica.primaryId()) {
-        edit.setState({ role: 'primary', history, gaps, owner, storeId, offset: version - edit.nextVersion });
+        const offset = version - edit.nextVersion;
+        edit.setState({ role: 'primary', history, gaps, owner, storeId, offset, promotedAt: sequence });
         return undefined;
       }
       for (const run of operations) edit.redo(run);

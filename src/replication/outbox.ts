@@ -12,6 +12,8 @@ const WINDOW = 4;
 
 export interface Head extends Standing {
   sequence: number;
+  /** Absent if the stream has discarded the message. */
+  kind?: Envelope['kind'];
   part?: Envelope['part'];
 }
 

@@ -12,6 +12,7 @@ import { type Link, lostRace, withRetries } from './link';
 import { encodeMessage, PROMOTION_STEP } from './message';
 import { checkTarget, replicaOf, STREAM_RULES, type StreamOptions } from './options';
 import { askForPauses } from './right-of-way';
+import { assertOwns, fenced, findHead, foreign } from './stream-head';
 
 export type PromoteOptions =
   | (StreamOptions & {
@@ -58,6 +59,9 @@ async function takeOver(replica: Replica, options: StreamOptions, timeout: numbe
   const storeId = replica.primaryId();
   const owner = replica.edit((edit) => {
     const { state } = edit;
+    // An earlier call may have ended between the claim and `announce`.
+    if (state?.role === 'primary' && state.promotedAt !== undefined && state.storeId === storeId)
+      return state.owner;
     if (state?.role !== 'follower') throw notAFollower();
     const candidate = (state.storeId === storeId && state.candidate) || randomUUID();
     edit.setState({ ...state, candidate, storeId });
@@ -95,13 +99,27 @@ async function takeOver(replica: Replica, options: StreamOptions, timeout: numbe
         });
       };
       await catchUp(replica, link, bucket, claim);
-      const history = replica.current().state?.history;
-      if (history !== undefined) await bucket.setPrimary({ history, owner });
+      await announce(replica, link, bucket);
     });
   } finally {
     clearTimeout(timer);
     options.signal?.removeEventListener('abort', abort);
   }
+}
+
+/** Names the store as the primary in the object store, unless a later promotion has replaced it. */
+async function announce(replica: Replica, link: Link, bucket: Bucket): Promise<void> {
+  const { state } = replica.current();
+  if (state?.role === 'fenced') throw fenced();
+  if (state?.role !== 'primary' || state.history === undefined) return;
+  const head = await findHead(link, bucket, state.owner);
+  if (head.history !== state.history) throw foreign(link.stream);
+  // A leader that was just elected may not have applied the claim yet.
+  if (head.sequence < (state.promotedAt ?? 0)) throw new Error('the stream lacks the promotion');
+  // If the stream has discarded the claim, the head still names the old primary.
+  if (head.sequence !== state.promotedAt || head.kind !== undefined)
+    assertOwns(replica, state, head, link.stream);
+  await bucket.setPrimary({ history: state.history, owner: state.owner });
 }
 
 /** A `follow` of the same store often applies a message first. To reconnect and back off would miss every chance. */

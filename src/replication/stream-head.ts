@@ -81,7 +81,7 @@ export function diverged(stream: string, version: number): TandemError {
   );
 }
 
-function foreign(stream: string): TandemError {
+export function foreign(stream: string): TandemError {
   return new TandemError(
     'INCOMPATIBLE',
     `The stream ${stream} belongs to another store, or to the one that this was restored from. Publish to a new stream.`,

@@ -10,6 +10,7 @@ import {
   waitForStream,
   waitForVersion,
 } from '../../src/replication';
+import { Bucket } from '../../src/replication/bucket';
 import { openBucket } from '../../src/replication/follower';
 import { Link, withRetries } from '../../src/replication/link';
 import { decodeMessage } from '../../src/replication/message';
@@ -370,6 +371,42 @@ describe.skipIf(skipped)('replication', () => {
     });
     table.set('later', 1);
     await expectCopy(follower, primary);
+  });
+
+  test.each([false, true])(
+    'a promotion that ended half-way is finished by the next (purged: %s)',
+    async (purged) => {
+      const { to, primary, follower: heir, publisher, following } = await pair();
+      await Promise.all([publisher.stop(), following.stop()]);
+      const ending = new AbortController();
+      const cut = vi.spyOn(Bucket.prototype, 'setPrimary').mockImplementationOnce(async () => {
+        ending.abort();
+        throw ending.signal.reason;
+      });
+      onTestFinished(() => cut.mockRestore());
+      await expect(promote(heir, { ...to, signal: ending.signal })).rejects.toThrow(/abort/);
+      expect(heir.stats().replication?.role).toBe('primary');
+      const { streams } = await clientOf(to);
+      if (purged) await streams.purge(to.stream);
+      await promote(heir, to);
+      // Now only the object store tells who owns the stream.
+      await streams.purge(to.stream);
+      await expect(replicate(primary, to)).rejects.toThrow(failure('READ_ONLY', /fenced/));
+      heir.table('t').set('new', 1);
+      running(replicate, heir, to);
+      await published(heir);
+    },
+  );
+
+  test('a promotion that is run again does not take the stream back from a later one', async () => {
+    const { to, primary, follower: first, publisher, following } = await pair();
+    const second = directoryStore();
+    const other = running(follow, second, to);
+    await expectCopy(second, primary);
+    await Promise.all([publisher.stop(), following.stop(), other.stop()]);
+    await promote(first, to);
+    await promote(second, to);
+    await expect(promote(first, to)).rejects.toThrow(failure('READ_ONLY', /fenced/));
   });
 
   test('no message that was in flight is stored after a promotion', async () => {

@@ -28,6 +28,8 @@ export interface PrimaryState {
   storeId: string;
   /** A version in the stream, less the local commit version. */
   offset: number;
+  /** The sequence of the promotion that made it the primary, if one did. */
+  promotedAt?: number;
 }
 
 export interface FollowerState {
