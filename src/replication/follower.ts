@@ -67,7 +67,8 @@ export async function followOn(replica: Replica, link: Link, bucket: Bucket, atE
     const { state } = replica.current();
     if (state?.role !== 'follower') return;
     const applier = new Applier(replica, state);
-    const { first_seq, last_seq } = (await link.info()).state;
+    const stream = (await link.info()).state;
+    const { first_seq, last_seq } = stream;
     const last = await link.envelopeAt(last_seq);
     const history = (last ?? (await bucket.primary()))?.history;
     if (state.history !== undefined && history !== state.history) throw anotherHistory();
@@ -78,12 +79,17 @@ export async function followOn(replica: Replica, link: Link, bucket: Bucket, atE
       continue;
     }
     if (last) noteHead(replica, last, state.version);
-    needed = Math.max(needed, last?.base ?? 0, first_seq - 1, 1);
+    const hole = await link.lastHole(stream);
+    needed = Math.max(needed, last?.base ?? 0, first_seq - 1, hole, 1);
     if (state.sequence >= needed) needed = await consume(replica, link, applier, last_seq, atEnd);
     else {
       const snapshot = await bucket.snapshot();
       const leadsOn = snapshot && snapshot.history === history && snapshot.sequence >= needed;
       if (leadsOn && (await isInStream(link, snapshot, last_seq))) await applier.install(bucket, snapshot);
+      else if (hole > state.sequence)
+        throw new Error(
+          `message ${hole} was deleted, and only a new snapshot from tandem replicate leads past it`,
+        );
       else await link.pause(SNAPSHOT_LOOK);
     }
   }
@@ -139,7 +145,11 @@ async function consume(
     if (received === end) await atEnd?.(received, await link.envelopeAt(received));
     for await (const { seq, data, info } of messages) {
       link.signal.throwIfAborted();
-      if (seq !== received + 1) return 0;
+      if (seq !== received + 1) {
+        // Whatever the cause, consumers are not made in a tight loop.
+        await link.pause(SNAPSHOT_LOOK);
+        return 0;
+      }
       const message = decodeMessage(data, seq);
       if (message.envelope.kind === 'skip') return seq;
       applier.apply(message, seq);

@@ -79,6 +79,13 @@ export class Link {
     return info;
   }
 
+  /** The last sequence that was deleted from among the stream's messages, or 0. */
+  async lastHole({ first_seq, last_seq, messages }: Nats.StreamState): Promise<number> {
+    if (messages === 0 || messages === last_seq - first_seq + 1) return 0;
+    const { state } = await this.manager.streams.info(this.stream, { deleted_details: true });
+    return (state.deleted ?? []).reduce((last, sequence) => Math.max(last, sequence), 0);
+  }
+
   /** Undefined if the stream's limits have discarded it. */
   async envelopeAt(sequence: number): Promise<Envelope | undefined> {
     if (sequence === 0) return undefined;

@@ -143,12 +143,14 @@ async function keepSnapshot(
   // The snapshot that was last found in the stream, so that its message is not fetched at every look.
   for (let checked: string | undefined; ; await link.pause(LOOK_INTERVAL)) {
     const { sequence, history, base } = outbox.stored;
-    const { first_seq, last_seq } = (await link.info()).state;
+    const stream = (await link.info()).state;
+    const { first_seq, last_seq } = stream;
     if (last_seq < sequence) throw new Error('the stream has lost messages');
     if (last_seq > outbox.stored.sequence)
       assertOwns(replica, state, await findHead(link, bucket, state.owner), link.stream);
     const known = await bucket.snapshot();
-    const leadsOn = known?.history === history && known.sequence >= Math.max(base, first_seq - 1);
+    const needed = Math.max(base, first_seq - 1, await link.lastHole(stream));
+    const leadsOn = known?.history === history && known.sequence >= needed;
     if (leadsOn && known.id !== checked && (await isInStream(link, known, last_seq))) checked = known.id;
     const suffices = leadsOn && known.id === checked && (await bucket.isWhole(known));
     outbox.report(suffices);

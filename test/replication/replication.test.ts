@@ -142,6 +142,29 @@ describe.skipIf(skipped)('replication', () => {
     await expectCopy(follower, primary);
   });
 
+  test.each([1, 0])(
+    'a message deleted %i before the end is reported, and bridged by a snapshot',
+    async (back) => {
+      const { to, primary, follower, table, publisher, following } = await pair();
+      await following.stop();
+      for (let i = 0; i < 3; i++) {
+        table.set(i, i);
+        await published(primary);
+      }
+      await publisher.stop();
+      const { streams } = await clientOf(to);
+      const hole = (await streams.info(to.stream)).state.last_seq - back;
+      await streams.deleteMessage(to.stream, hole, false);
+      const retries: Error[] = [];
+      running(follow, follower, { ...to, onRetry: (error) => retries.push(error) });
+      await expect.poll(() => retries[0]?.message).toContain(`message ${hole} was deleted`);
+      running(replicate, primary, to);
+      await expectCopy(follower, primary);
+      table.set('later', 1);
+      await expectCopy(follower, primary);
+    },
+  );
+
   test('a publisher goes on after the log, or every message of the stream, is gone', async () => {
     const { to, primary, follower, table, publisher } = await pair();
     await publisher.stop();
