@@ -7,9 +7,13 @@ import { type Grant, grant, leaseKey, type Message, surveyLeases } from './lease
 import { codecOf, Head, numbered, Page } from './records';
 import type { StoredQueue } from './stored-queue';
 
-export interface Leased {
-  readonly value: unknown;
-  readonly grant: Grant;
+/** A class, so that no popped value can be taken for one. */
+export class Leased {
+  constructor(
+    readonly value: unknown,
+    readonly queue: StoredQueue,
+    readonly grant: Grant,
+  ) {}
 }
 
 const NONE: readonly Message[] = [];
@@ -128,7 +132,7 @@ export function leaseMessage(
 ): Leased | undefined {
   const taking = startTaking(transaction, queue, 1);
   const granted = taking?.finish(Date.now() + duration);
-  return granted && { value: taking?.values[0], grant: granted };
+  return granted && new Leased(taking?.values[0], queue, granted);
 }
 
 /** A cheap look that writes nothing: `undefined` if there is surely no message. */

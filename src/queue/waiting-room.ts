@@ -11,7 +11,8 @@ import {
   type WaitOptions,
   wasHeldUp,
 } from '../waiting/wait';
-import { mayHaveMessages } from './consumer';
+import { Leased, mayHaveMessages } from './consumer';
+import { giveBack } from './give-back';
 import type { StoredQueue } from './stored-queue';
 
 /** Takes from one queue, or returns `undefined` if it is empty. */
@@ -114,7 +115,14 @@ export class WaitingRoom {
   }
 
   private onceDurable<Result>(result: Result): Result | Promise<Result> {
-    return this.handle.settings.synced ? awaitSync(this.handle).then(() => result) : result;
+    if (!this.handle.settings.synced) return result;
+    return awaitSync(this.handle).then(
+      () => result,
+      (error) => {
+        if (result instanceof Leased) giveBack(this.handle, result);
+        throw error;
+      },
+    );
   }
 
   private attempt(queues: readonly StoredQueue[], take: Take<unknown>): unknown {

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { TandemError } from '../../src/errors';
 import type { Job } from '../../src/index';
 import { Engine } from '../../src/transaction/engine';
 import { scratchDirectory } from '../support/scratch';
@@ -180,3 +181,25 @@ test('each job has exactly one result, although its consumers are killed', async
   expect([results.count(), new Set(results.values())]).toEqual([pushed, new Set([1])]);
   expect(store.check().problems).toEqual([]);
 });
+
+test.each(['at once', 'after a wait', 'while writes are refused'])(
+  'a lease that is taken %s and not synced is given back',
+  async (when) => {
+    const store = opened(scratchDirectory(), { durability: 'sync' });
+    const queue = store.queue('jobs');
+    const { log } = store.handle.session;
+    vi.spyOn(log, 'flush').mockImplementationOnce(async () => {
+      if (when === 'while writes are refused')
+        vi.spyOn(log, 'admit').mockImplementationOnce(() => {
+          throw new TandemError('IO', 'ENOSPC');
+        });
+      throw new Error('EIO');
+    });
+    if (when !== 'after a wait') queue.push('job');
+    const leasing = queue.leaseAsync(3_600_000);
+    if (when === 'after a wait') queue.push('job');
+    await expect(leasing).rejects.toEqual(code('NOT_SYNCED'));
+    if (when !== 'while writes are refused') expect(queue.count()).toBe(1);
+    expect(await queue.leaseAsync(1000, { timeout: 10_000 })).toMatchObject({ value: 'job', attempts: 2 });
+  },
+);
