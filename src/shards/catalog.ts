@@ -6,7 +6,7 @@ import { findDefinition, removeTable } from '../api/open-table';
 import type { Store } from '../api/store';
 import type { Table } from '../api/table';
 import { checkName, definitionFor, type TableOptions } from '../api/table-options';
-import { TableName } from '../table/catalog';
+import { catalogStamp, TableName } from '../table/catalog';
 import type { Home } from './home';
 
 const OUTSIDE_TRANSACTIONS: Scope = { joined: () => undefined };
@@ -17,6 +17,13 @@ function has({ handle }: Store, name: string): boolean {
 
 function sync({ handle }: Store): void {
   handle.engine().log.sync(handle.session.region.published(), handle.settings.timeout);
+}
+
+/** Whoever last created or dropped a table may have died before its sync. If not, this costs nothing. */
+function syncCatalog({ handle }: Store): void {
+  const { region } = handle.session;
+  const version = Math.min(catalogStamp(region.memory), region.published());
+  handle.engine().log.sync(version, handle.settings.timeout);
 }
 
 function remove(shard: Store, name: string): boolean {
@@ -39,21 +46,22 @@ export function openParts<K, V>(
   definitionFor(options);
   const parts = (): Table<K, V>[] => {
     const part = first.table<K, V>(name, options);
+    // Else a synced write to another shard could outlive the table.
+    if (!readOnly) syncCatalog(first);
     return [part, ...others.map((shard) => shard.table<K, V>(name, part.options))];
   };
   return (
     home.readingTables(timeout, () => (readOnly || has(first, name) ? parts() : undefined)) ??
     home.changingTables(timeout, () => {
       if (has(first, name)) return parts();
+      // Else a power cut could bring a dropped table back, without its records on the other shards.
+      syncCatalog(first);
       for (const shard of others) {
         remove(shard, name);
         shard.table(name, options);
         sync(shard);
       }
-      const created = parts();
-      // Else a synced write to another shard could outlive the table.
-      sync(first);
-      return created;
+      return parts();
     })
   );
 }

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { SimulatedDisk } from '../../src/crashtest/simulated-disk';
 import { open, openSharded, restore } from '../../src/index';
 import { packageRoot } from '../../src/os/package-files';
@@ -227,4 +227,30 @@ test('the commands work on a sharded directory', () => {
   expect(tandem('backup', directory, copy).versions).toHaveLength(2);
   expect(tandem('watch', directory).error.message).toMatch(/sharded store/);
   expectRecords(openSharded(copy));
+});
+
+test('a table whose creator was killed before the last sync is synced by whoever opens it', async () => {
+  const store = shardedStore();
+  const [first] = store.stores;
+  await expect(startProcess(PROGRAM).call('dieBeforeLastSync', store.directory)).rejects.toThrow(/exited/);
+  const created = first.handle.session.region.published();
+  expect(first.tables()).toEqual(['t']);
+  store.table('t');
+  expect(first.stats().log?.syncedVersion).toBeGreaterThanOrEqual(created);
+});
+
+test('a drop that was killed before its sync is synced before the table is created again', async () => {
+  const store = shardedStore();
+  const [first, second] = store.stores;
+  store.table('t');
+  await expect(startProcess(PROGRAM).call('dieInCatalog', store.directory, 'dropTable')).rejects.toThrow(
+    /exited/,
+  );
+  const dropped = first.handle.session.region.published();
+  let synced: number | undefined;
+  vi.spyOn(second.handle.engine().log, 'sync').mockImplementationOnce(() => {
+    synced = first.stats().log?.syncedVersion;
+  });
+  store.table('t');
+  expect(synced).toBeGreaterThanOrEqual(dropped);
 });

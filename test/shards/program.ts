@@ -32,6 +32,14 @@ serve({
     }
     return won;
   },
+  dieBeforeLastSync(directory) {
+    const store = openSharded(directory);
+    const [first] = store.stores;
+    first.handle.engine().log.sync = () => {
+      if (first.tables().includes('t')) process.kill(process.pid, 'SIGKILL');
+    };
+    store.table('t');
+  },
   dieInCatalog(directory, action) {
     const store = openSharded(directory);
     const { log } = store.stores[action === 'dropTable' ? 0 : 2].handle.engine();
