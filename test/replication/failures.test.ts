@@ -1,14 +1,23 @@
 import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
+import { credsAuthenticator, nkeys } from 'nats';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { NatsServer } from '../../scripts/bench/nats-server';
 import type { Store } from '../../src/index';
 import { packageRoot } from '../../src/os/package-files';
-import { currentVersion, follow, replicate, type StreamOptions, waitForStream } from '../../src/replication';
+import {
+  currentVersion,
+  follow,
+  type NatsOptions,
+  replicate,
+  type StreamOptions,
+  waitForStream,
+} from '../../src/replication';
 import { failure } from '../support/errors';
 import { scratchDirectory } from '../support/scratch';
 import { directoryStore } from '../support/stores';
@@ -77,6 +86,41 @@ async function ownServer(extraArguments: string[]): Promise<NatsServer> {
   const server = new NatsServer(scratchDirectory(), extraArguments);
   onTestFinished(() => server.kill());
   return server.start();
+}
+
+function selfSigned() {
+  const [key, certificate] = ['key.pem', 'certificate.pem'].map((name) => join(scratchDirectory(), name));
+  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost';
+  const names = ['-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
+  execFileSync('openssl', [...request.split(' '), ...names, '-keyout', key, '-out', certificate], {
+    stdio: 'ignore',
+  });
+  return { key, certificate };
+}
+
+type Environment = Record<string, string>;
+
+/** The command is refused with each of `wrong` and copies the store with `right`. It never prints a secret. */
+async function expectAccess(nats: NatsOptions, right: Environment, wrong: Environment[], secrets: string[]) {
+  const [primary, follower] = [directoryStore(), directoryStore()];
+  const to = { nats, stream: 'safe' };
+  const command = ['follow', follower.directory, ...flags(to)];
+  primary.table('t').set('a', 1);
+  running(replicate, primary, to);
+  const refusals = await Promise.all(wrong.map((env) => tandem(command, env).ended));
+  for (const refusal of refusals)
+    expect(refusal).toEqual({ code: 1, output: expect.stringContaining('credentials') });
+  const following = tandem(command, right);
+  await expectCopy(follower, primary);
+  void following.kill('SIGTERM');
+  for (const { output } of [...refusals, await following.ended])
+    for (const secret of secrets) expect(output).not.toContain(secret);
+}
+
+async function expectRefusal(nats: NatsOptions, secret: string): Promise<void> {
+  const error = await replicate(directoryStore(), { nats, stream: 'safe' }).catch((thrown) => thrown);
+  expect(error).toEqual(failure('IO', /credentials/));
+  expect(inspect(error, { depth: null, showHidden: true })).not.toContain(secret);
 }
 
 async function freePorts(count: number): Promise<number[]> {
@@ -212,12 +256,7 @@ describe.skipIf(skipped)('replication through failures', () => {
   });
 
   test('credentials and TLS are passed through, and no secret is shown', async () => {
-    const [key, certificate] = ['key.pem', 'certificate.pem'].map((name) => join(scratchDirectory(), name));
-    const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost';
-    const names = ['-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
-    execFileSync('openssl', [...request.split(' '), ...names, '-keyout', key, '-out', certificate], {
-      stdio: 'ignore',
-    });
+    const { key, certificate } = selfSigned();
     const { url } = await ownServer([
       ...['--user', 'app', '--pass', 'right/secret'],
       ...['--tls', '--tlscert', certificate, '--tlskey', key],
@@ -246,5 +285,61 @@ describe.skipIf(skipped)('replication through failures', () => {
     await waitForStream(primary, currentVersion(primary));
     tandem(command, { NATS_URL: url, NATS_USER: 'app', NATS_PASSWORD: 'right/secret', NATS_CA: certificate });
     await expectCopy(follower, primary);
+  });
+
+  test('a token is passed through and never shown', async () => {
+    const { url } = await ownServer(['--auth', 'right-secret']);
+    const inUrl = url.replace('//', '//wrong-secret@');
+    await expectRefusal({ servers: url, token: 'wrong-secret' }, 'secret');
+    await expectRefusal({ servers: inUrl }, 'secret');
+    const nats = { servers: url, token: 'right-secret' };
+    await expectAccess(nats, { NATS_TOKEN: 'right-secret' }, [{ NATS_TOKEN: 'wrong-secret' }], ['secret']);
+  });
+
+  test('a client certificate is passed through and its key never shown', async () => {
+    const [{ key, certificate }, other] = [selfSigned(), selfSigned()];
+    const { url } = await ownServer([
+      '--tlsverify',
+      '--tlscert',
+      certificate,
+      '--tlskey',
+      key,
+      '--tlscacert',
+      certificate,
+    ]);
+    const secrets = [key, other.key].map((path) => readFileSync(path, 'utf8').split('\n')[2]);
+    const tls = { caFile: certificate, certFile: certificate, keyFile: key };
+    await expectRefusal(
+      { servers: url, tls: { ...tls, keyFile: undefined, key: readFileSync(other.key, 'utf8') } },
+      secrets[1],
+    );
+    const right = { NATS_CA: certificate, NATS_CERT: certificate, NATS_KEY: key };
+    const wrong = [
+      { ...right, NATS_KEY: other.key },
+      { ...right, NATS_CERT: other.certificate, NATS_KEY: other.key },
+    ];
+    await expectAccess({ servers: url, tls }, right, wrong, secrets);
+  });
+
+  test('a credentials file is passed through and its seed never shown', async () => {
+    const [known, unknown] = [nkeys.createUser(), nkeys.createUser()].map((user) => {
+      const [path, seed] = [join(scratchDirectory(), 'user.creds'), Buffer.from(user.getSeed()).toString()];
+      const block = (name: string, text: string) =>
+        `-----BEGIN ${name}-----\n${text}\n------END ${name}------\n`;
+      // A server without an operator checks the seed's signature, and ignores the JWT.
+      writeFileSync(path, `${block('NATS USER JWT', 'a.secret.jwt')}\n${block('USER NKEY SEED', seed)}`);
+      return { path, seed, nkey: user.getPublicKey(), authenticator: credsAuthenticator(readFileSync(path)) };
+    });
+    const configuration = join(scratchDirectory(), 'nats.conf');
+    writeFileSync(configuration, `authorization { users = [{ nkey: ${known.nkey} }] }`);
+    const { url } = await ownServer(['-c', configuration]);
+    await expectRefusal({ servers: url, authenticator: unknown.authenticator }, unknown.seed);
+    const nats = { servers: url, authenticator: known.authenticator };
+    await expectAccess(
+      nats,
+      { NATS_CREDS: known.path },
+      [{ NATS_CREDS: unknown.path }],
+      [known.seed, unknown.seed, 'secret'],
+    );
   });
 });
