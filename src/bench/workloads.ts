@@ -32,7 +32,7 @@ export interface Workload {
 }
 
 export const MILLION: DataSet = { shape: 'random', records: 1e6, valueBytes: 100 };
-const ACCOUNTS: DataSet = { shape: 'accounts', records: 1e5, valueBytes: 0 };
+export const ACCOUNTS: DataSet = { shape: 'accounts', records: 1e5, valueBytes: 0 };
 
 const only = (operation: Operation): Workload['mix'] => [[operation, 1]];
 const transfers = { data: ACCOUNTS, mix: only(Operation.Transfer), workers: 2 };

@@ -7,9 +7,11 @@ import { memory } from './memory';
 import { openTime } from './open-time';
 import { queueScenario } from './queue';
 import { rpcGet } from './rpc';
+import { serialPart } from './serial-part';
 import { wakeUp } from './wake-up';
 
 export const SCENARIOS: Scenario[] = [
+  serialPart,
   memory,
   openTime,
   idleCpu,
