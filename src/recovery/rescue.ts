@@ -37,6 +37,7 @@ export function rescue(region: Region, index: number, report: (recovery: Recover
   const { identity } = region.presence;
   participant.latches.timeout = PATIENCE;
   let recovery: Recovery;
+  let wasInternal: boolean;
   try {
     if (!memory.swap(slot, Slot.Holder, holder, identity)) return false;
     recovery = {
@@ -46,6 +47,7 @@ export function rescue(region: Region, index: number, report: (recovery: Recover
       phase: phaseOf(region, index),
       milliseconds: 0,
     };
+    wasInternal = memory.get(slot, Slot.Internal) !== 0;
     signAsRescuer(region, index);
     participant.resume();
     letGo(participant);
@@ -56,6 +58,8 @@ export function rescue(region: Region, index: number, report: (recovery: Recover
     if (hasCode(error, 'TIMEOUT')) return true;
     throw error;
   }
+  // A janitor dies with the thread that started it, and that death is the one that the application knows of.
+  if (wasInternal) return true;
   memory.add(HEADER, Header.Recoveries, 1);
   recovery.milliseconds = performance.now() - started;
   report(recovery);
