@@ -12,6 +12,8 @@ interface AbsentKey {
   hash: number;
 }
 
+type Scan = Pick<Scanner, 'table' | 'covered'>;
+
 const KEPT_READS = 4096;
 const absentKey = new ByteBuffer();
 
@@ -28,7 +30,7 @@ export class ReadSet {
   private tableCount = 0;
   private lastTable: Ref = 0;
   private absent: AbsentKey[] | undefined = undefined;
-  private scans: Scanner[] | undefined = undefined;
+  private scans: Scan[] | undefined = undefined;
   private counted: Ref[] | undefined = undefined;
 
   constructor(memory: Memory, path: Path) {
@@ -59,7 +61,7 @@ export class ReadSet {
     this.absent.push({ table, key: key.copy(), hash });
   }
 
-  addScan(scanner: Scanner): void {
+  addScan(scanner: Scan): void {
     this.scans ??= [];
     this.scans.push(scanner);
   }
@@ -105,7 +107,7 @@ export class ReadSet {
     return tables.every((table) => this.memory.getNumber(table, Table.CountStamp) <= view);
   }
 
-  private scansRemain(scans: Scanner[], view: number): boolean {
+  private scansRemain(scans: Scan[], view: number): boolean {
     return scans.every((scan) => {
       const bounds = scan.covered();
       if (bounds === undefined) return true;

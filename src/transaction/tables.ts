@@ -50,7 +50,15 @@ export function clearTable(transaction: Transaction, name: TableName): void {
   const table = transaction.resolve(name);
   if (stampOf(memory, table) > transaction.view && wasCreatedFor(transaction, name))
     deleteAll(transaction, table);
-  else transaction.write(CATALOG, name.key, undefined, definitionOf(memory, table));
+  else {
+    transaction.write(CATALOG, name.key, undefined, definitionOf(memory, table));
+    countAsWritingAll(transaction, table);
+  }
+}
+
+/** Without validated reads, a transaction could otherwise read a key, replace its table, and lose an update. */
+function countAsWritingAll(transaction: Transaction, table: Ref): void {
+  if (!transaction.validates) transaction.reads.addScan({ table, covered: () => ALL_KEYS });
 }
 
 function wasCreatedFor({ createdTables = [] }: Transaction, name: TableName): boolean {
@@ -74,8 +82,10 @@ export function dropTable(transaction: Transaction, name: TableName): boolean {
   transaction.assertOpen();
   transaction.assertWritable();
   transaction.read(CATALOG, name.key);
-  if (name.find(transaction.view, transaction.catalogOwner) === 0) return false;
+  const table = name.find(transaction.view, transaction.catalogOwner);
+  if (table === 0) return false;
   transaction.write(CATALOG, name.key, undefined);
+  countAsWritingAll(transaction, table);
   return true;
 }
 

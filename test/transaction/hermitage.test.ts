@@ -162,3 +162,24 @@ describe.each(['serializable', 'snapshot'] as const)('%s', (isolation) => {
     expect(committed()).toEqual([]);
   });
 });
+
+test.each(['clear', 'drop'])('snapshot isolation loses no update by way of %s', (way) => {
+  const store = memoryStore();
+  const table = store.table<string, number>('t').set('n', 0);
+  let attempts = 0;
+  store.transaction(
+    () => {
+      const n = table.get('n') as number;
+      if (attempts++ === 0) {
+        const other = store.begin();
+        other.table('t').increment('n');
+        other.commit();
+      }
+      if (way === 'clear') table.clear();
+      else store.dropTable('t');
+      store.table('t').set('n', n + 1);
+    },
+    { isolation: 'snapshot' },
+  );
+  expect([attempts, table.get('n')]).toEqual([2, 2]);
+});

@@ -42,7 +42,8 @@ function timeUnderLatch({ directory, data, seconds, seed }: Task): number {
   const keys = Array.from({ length: data.records }, (_, id) => keyOf(data.shape, id));
   let draws = seed << 28;
   const draw = (): string => keys[scramble(++draws) % keys.length];
-  for (const end = performance.now() + seconds * 1000; performance.now() < end; ) driver.transfer(draw(), draw());
+  for (const end = performance.now() + seconds * 1000; performance.now() < end; )
+    driver.transfer(draw(), draw());
   const held = median([...times.subarray(0, commits)]);
   driver.close();
   return (held - clockCost()) * 1e6;
@@ -58,7 +59,11 @@ export const serialPart: Scenario = {
       for (const workers of [1, 2]) {
         const seconds = settings.seconds * settings.runs;
         const times = await withCrew('processes', workers, (crew) =>
-          Promise.all(crew.map((worker, seed) => worker.call('scenario', 'serial-part', { directory, data, seconds, seed }))),
+          Promise.all(
+            crew.map((worker, seed) =>
+              worker.call('scenario', 'serial-part', { directory, data, seconds, seed }),
+            ),
+          ),
         );
         const name = `a transfer under the commit latch, ${workers} at work`;
         figures.push({ name, value: Math.max(...(times as number[])), unit: 'ns' });

@@ -56,10 +56,13 @@ export class Model implements Subject {
     this.writes.length = length;
   }
 
-  /** Whether it wrote a key that the other wrote or emptied away. */
+  /** Whether both wrote one key. Emptying a table writes all of its keys. */
   collidesWith(other: Model): boolean {
     return this.writes.some((mine) =>
-      other.writes.some(({ table, key }) => table === mine.table && (key === undefined || key === mine.key)),
+      other.writes.some(
+        ({ table, key }) =>
+          table === mine.table && (key === undefined || mine.key === undefined || key === mine.key),
+      ),
     );
   }
 
