@@ -1,5 +1,6 @@
 import type { Workload } from '../workload';
 import { batches } from './batches';
+import { bursts } from './bursts';
 import { caches } from './caches';
 import { feeds } from './feeds';
 import { largeValues } from './large-values';
@@ -14,6 +15,7 @@ import { transfers } from './transfers';
 export const WORKLOADS: Workload[] = [
   transfers,
   loneWrites,
+  bursts,
   batches,
   savepoints,
   largeValues,
