@@ -23,7 +23,7 @@ export const bursts: Workload<Burst> = {
 
   verify(store, attempts) {
     const table = store.table<[number, string], number>('bursts');
-    const bounds = new Map<number, { least: number; most: number }>();
+    const bounds = new Map([...table.keys()].map(([worker]) => [worker, { least: 0, most: 0 }]));
     for (const { operation, acknowledged } of attempts) {
       const { least = 0, most = 0 } = bounds.get(operation.worker) ?? {};
       const { commits } = operation;
