@@ -54,6 +54,8 @@ static const struct {
     {"map", js_map},
     {"retire", js_retire},
     {"sync", js_sync},
+    {"preferHugePages", js_prefer_huge_pages},
+    {"dropHugePages", js_drop_huge_pages},
     {"wait", js_wait},
     {"wake", js_wake},
     {"yieldProcessor", js_yield_processor},

@@ -62,6 +62,8 @@ int32_t *word_at(Mapping *mapping, double index);
 JS_FUNCTION(js_map);
 JS_FUNCTION(js_retire);
 JS_FUNCTION(js_sync);
+JS_FUNCTION(js_prefer_huge_pages);
+JS_FUNCTION(js_drop_huge_pages);
 JS_FUNCTION(js_wait);
 JS_FUNCTION(js_wake);
 

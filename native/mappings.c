@@ -132,6 +132,21 @@ JS_FUNCTION(js_sync) {
   return js_number(env, platform_sync(call.numbers[1]));
 }
 
+JS_FUNCTION(js_prefer_huge_pages) {
+  READ_CALL("hn");
+  Mapping *mapping = call.handle;
+  if (mapping->retired || !(call.numbers[1] >= 0 && call.numbers[1] < mapping->length)) return js_number(env, -EINVAL);
+  size_t offset = call.numbers[1];
+  return js_number(env, platform_prefer_huge_pages(mapping->base + offset, mapping->length - offset));
+}
+
+JS_FUNCTION(js_drop_huge_pages) {
+  READ_CALL("hn");
+  Mapping *mapping = call.handle;
+  if (mapping->retired) return js_number(env, -EINVAL);
+  return js_number(env, platform_drop_huge_pages(mapping->base, mapping->length, call.numbers[1]));
+}
+
 int32_t *word_at(Mapping *mapping, double index) {
   if (mapping->retired || !(index >= 0 && index < mapping->length / sizeof(int32_t))) return NULL;
   return (int32_t *)mapping->base + (size_t)index;

@@ -69,6 +69,17 @@ int platform_punch_hole(int fd, int64_t offset, int64_t length) {
 
 int platform_sync(int fd) { return RETRIED(fdatasync(fd)); }
 
+int platform_prefer_huge_pages(void *start, size_t length) { return RETRIED(madvise(start, length, MADV_HUGEPAGE)); }
+
+// Only pages that are clean and unmapped leave the cache. A kernel without huge pages refuses the first call.
+int platform_drop_huge_pages(void *start, size_t length, int fd) {
+  int result = RETRIED(madvise(start, length, MADV_NOHUGEPAGE));
+  if (result < 0) return result == -EINVAL ? 0 : result;
+  result = RETRIED(madvise(start, length, MADV_DONTNEED));
+  if (result == 0) result = platform_sync(fd);
+  return result < 0 ? result : -posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+}
+
 int platform_file_system(int fd) {
   struct statfs status;
   if (fstatfs(fd, &status) < 0) return -errno;
@@ -140,6 +151,10 @@ int platform_punch_hole(int fd, int64_t offset, int64_t length) {
 }
 
 int platform_sync(int fd) { return RETRIED(fcntl(fd, F_FULLFSYNC)); }
+
+int platform_prefer_huge_pages(void *start, size_t length) { return -ENOTSUP; }
+
+int platform_drop_huge_pages(void *start, size_t length, int fd) { return 0; }
 
 int platform_file_system(int fd) {
   struct statfs status;

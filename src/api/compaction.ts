@@ -11,7 +11,7 @@ import { statsOf } from './stats';
 
 /** About a millisecond of work. */
 const COLLECTION_BUDGET = 4096;
-/** Moving values can make others run again, so it must be worth this much, and a third of the data. */
+/** Moving values, or giving up huge pages, must be worth this much, and a third of the data. */
 const LEAST_GAIN = 1 << 20;
 
 function* collecting(handle: Handle): Steps<void> {
@@ -25,11 +25,19 @@ function* collecting(handle: Handle): Steps<void> {
   handle.engine().reclaim(timeout);
 }
 
-function isWorthPacking({ session: { region } }: Handle): boolean {
+/** Whether this many chunks hold the data with much room to spare. */
+function isWasteful(
+  { session: { region } }: Handle,
+  count: Header.UsedChunks | Header.BackedChunks,
+): boolean {
   const { usedBytes, memory } = statsOf(region);
   const data = usedBytes - memory.fixed;
-  const gaps = region.memory.get(HEADER, Header.UsedChunks) * Size.ChunkBytes - data;
-  return gaps >= Math.max(LEAST_GAIN, data / 3);
+  return region.memory.get(HEADER, count) * Size.ChunkBytes - data >= Math.max(LEAST_GAIN, data / 3);
+}
+
+function releaseFree(handle: Handle): void {
+  const engine = handle.engine();
+  engine.guarded(handle.settings.timeout, () => engine.participant.chunks.releaseFree());
 }
 
 function tableNames(handle: Handle): TableName[] {
@@ -66,10 +74,12 @@ function* packing(handle: Handle): Steps<void> {
 export function* shrinkingRegion(handle: Handle): Steps<void> {
   handle.session.recoverAll();
   yield* collecting(handle);
-  if (!handle.settings.readOnly && isWorthPacking(handle)) {
+  if (!handle.settings.readOnly && isWasteful(handle, Header.UsedChunks)) {
     yield* packing(handle);
     yield* collecting(handle);
   }
-  const engine = handle.engine();
-  engine.guarded(handle.settings.timeout, () => engine.participant.chunks.releaseFree());
+  releaseFree(handle);
+  if (!isWasteful(handle, Header.BackedChunks)) return;
+  yield* handle.session.host.allowGaps?.() ?? [];
+  releaseFree(handle);
 }

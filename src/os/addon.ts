@@ -44,6 +44,8 @@ export interface Addon {
   /** Every asynchronous wait on the mapping must have been cancelled. */
   retire(mapping: MappingHandle): number;
   sync(mapping: MappingHandle, fd: number): number;
+  preferHugePages(mapping: MappingHandle, offset: number): number;
+  dropHugePages(mapping: MappingHandle, fd: number): number;
   /** 1 if the time ran out. */
   wait(mapping: MappingHandle, index: number, expected: number, milliseconds: number): number;
   wake(mapping: MappingHandle, index: number): number;

@@ -3,7 +3,6 @@ import { TandemError } from '../errors';
 import { addon, type Mapping, type MappingHandle, OpenAs, USE_SHARED_ARRAY_BUFFER } from './addon';
 import { Descriptor } from './descriptor';
 import { FutexWaiting } from './futex-waiting';
-import { IS_KNOWN_V8 } from './runtime';
 import { checked, errnoName, systemError } from './system-error';
 import type { Waiting } from './waiting';
 
@@ -82,6 +81,17 @@ export class MappedFile {
     checked(addon().sync(this.handle, this.file.fd), 'sync', this.file.path);
   }
 
+  /** A hint for everything from `offset` on, which the system may ignore. */
+  preferHugePages(offset: number): void {
+    this.file.assertOpen();
+    addon().preferHugePages(this.handle, offset);
+  }
+
+  /** Takes the hint back and empties the file's cache, which works only where no other mapping is using it. */
+  dropHugePages(): void {
+    checked(addon().dropHugePages(this.handle, this.file.fd), 'drop the cached pages of', this.file.path);
+  }
+
   /** Ends every asynchronous wait. From here on the buffer shows private zeros, and waits return at once. */
   close(): void {
     if (!this.file.isOpen) return;
@@ -92,11 +102,18 @@ export class MappedFile {
   }
 }
 
+/** Whether native/uncounted_buffer.c is tested on this runtime. Add a version here only with its test. */
+function hasKnownV8(): boolean {
+  const { bun, deno, electron, node } = process.versions;
+  const isLinuxX64 = process.platform === 'linux' && process.arch === 'x64';
+  return isLinuxX64 && !bun && !deno && !electron && /^(20|22|24)\./.test(node);
+}
+
 function map(file: Descriptor, addressBytes: number): Mapping {
   let mapping: Mapping | number | undefined;
   let cause: unknown;
   try {
-    mapping = addon().map(file.fd, addressBytes, process.platform === 'linux' && IS_KNOWN_V8 ? 1 : 0);
+    mapping = addon().map(file.fd, addressBytes, hasKnownV8() ? 1 : 0);
   } catch (error) {
     cause = error;
   }

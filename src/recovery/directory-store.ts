@@ -8,6 +8,7 @@ import { HEADER, Header, Size } from '../region/layout';
 import { Memory } from '../region/memory';
 import { Region } from '../region/region';
 import { FlushSchedule } from './flush-schedule';
+import { askForHugePages, givingUpHugePages } from './huge-pages';
 import { Janitor, type JanitorOrders } from './janitor';
 import { mapRegion } from './region-file';
 import { applyOptions } from './remembered-options';
@@ -115,6 +116,7 @@ function attach(
     return enter(home, options);
   });
   const { store, regionFiles } = home;
+  let ownJanitor: Janitor | undefined;
   const session: Session = new Session({
     region,
     internal: janitor !== undefined,
@@ -132,9 +134,11 @@ function attach(
         key: store.key && new Uint8Array(store.key),
         timeout,
       });
-      log.schedule = new FlushSchedule(owner, log, new Janitor(lock, log.state, orders), timeout);
+      ownJanitor = new Janitor(lock, log.state, orders);
+      log.schedule = new FlushSchedule(owner, log, ownJanitor, timeout);
       return log;
     },
+    allowGaps: () => givingUpHugePages({ home, file, region, janitor: ownJanitor, timeout }),
     release() {
       if (attachments.get(directory.identity)?.session === session) attachments.delete(directory.identity);
       try {
@@ -162,6 +166,7 @@ function enter(home: StoreDirectory, options: AttachOptions): { file: MappedFile
       memory.store(HEADER, Header.MappedChunks, mapped);
     }
     applyOptions(home, memory, options);
+    askForHugePages(file, memory);
     presence.identity = lock.takeIdentity(memory);
     return { file, region };
   } catch (error) {

@@ -1,5 +1,6 @@
 import { hasCode, TandemError } from '../errors';
 import { type CommitLog, NoLog } from '../log/commit-log';
+import type { Steps } from '../log/steps';
 import { Size, Slot } from '../region/layout';
 import { Participant } from '../region/participant';
 import type { Region } from '../region/region';
@@ -16,6 +17,8 @@ export interface SessionHost {
   /** For a participant that the store runs for itself. */
   readonly internal?: boolean;
   createLog?(session: Session): CommitLog;
+  /** Tries to make it possible to release single chunks. */
+  allowGaps?(): Steps<void>;
   /** Called last, once the session has left the region. */
   release(): void;
 }
@@ -31,7 +34,7 @@ export class Session {
   /** Made on first use, since async context tracking slows every promise of the thread. */
   asyncRunner: AsyncRunner | undefined = undefined;
   readonly recoveryListeners: Set<(recovery: Recovery) => void> = new Set();
-  private readonly host: SessionHost;
+  readonly host: SessionHost;
   private attached: Engine | undefined = undefined;
   private handles = 0;
   private closed = false;

@@ -6,8 +6,7 @@ import { HEADER, Header, Latch, Size, Slot } from './layout';
 import type { Memory, Ref } from './memory';
 import type { Region } from './region';
 
-/** The region grows by one huge page at a time, a small one by half of that, so that no growth is a long pause. */
-const HUGE_PAGE_CHUNKS = 128;
+const HUGE_PAGE_WORDS = Size.HugePageChunks / 32;
 
 /**
  * Which chunks are in use, and which have storage behind them.
@@ -87,32 +86,49 @@ export class Chunks {
         if (start < 0) throw this.fullError(count, limit);
       }
       const end = Math.max(run + count, start + 1);
-      const step = region.firstChunk > HUGE_PAGE_CHUNKS ? HUGE_PAGE_CHUNKS : HUGE_PAGE_CHUNKS / 2;
+      // Little at a time, so that no growth is a long pause.
+      const step = end > Size.HugeFrom ? Size.HugePageChunks : Size.HugePageChunks / 2;
       this.back(start, Math.min(limit, Math.ceil(end / step) * step));
     }
     latches.release(Latch.Growth);
   }
 
-  /** Gives the storage of free chunks back to the file system, but for the reserve. */
+  /**
+   * Gives the storage of free chunks back to the file system, but for the reserve. A write to a huge page needs
+   * storage for all of it, so such a page goes whole or stays.
+   */
   releaseFree(): void {
-    const { memory, region, latches } = this;
-    for (let word = memory.load(HEADER, Header.SearchTo) - 1; word >= 0; word--) {
-      if (this.freeBits(word) === 0) continue;
-      latches.acquire(Latch.Growth);
-      latches.acquire(Latch.Heap);
-      const backed = memory.load(HEADER, Header.BackedChunks);
-      const plenty = backed - memory.get(HEADER, Header.UsedChunks) - 32 >= this.reserve();
-      const free = plenty ? this.freeBits(word) : 0;
-      const chunks = Array.from({ length: 32 }, (_, bit) => bit).filter((bit) => free & (1 << bit));
-      memory.store(HEADER, Header.BackedChunks, backed - chunks.length);
-      memory.store(region.backedBitmap, word, memory.get(region.backedBitmap, word) & ~free);
-      latches.release(Latch.Heap);
-      const offset = word * 32 * Size.ChunkBytes;
-      if (free === -1) region.backing.release(offset, 32 * Size.ChunkBytes);
-      else for (const bit of chunks) region.backing.release(offset + bit * Size.ChunkBytes, Size.ChunkBytes);
-      latches.release(Latch.Growth);
-      if (!plenty) return;
+    const { memory } = this;
+    const hasHugePages = memory.load(HEADER, Header.SmallPagesOnly) === 0;
+    for (let end = memory.load(HEADER, Header.SearchTo); end > 0; ) {
+      const isHuge = hasHugePages && end * 32 > Size.HugeFrom;
+      const start = isHuge ? (end - 1) & -HUGE_PAGE_WORDS : end - 1;
+      if (this.freeBits(start) !== 0 && !this.releaseWords(start, isHuge ? HUGE_PAGE_WORDS : 1)) return;
+      end = start;
     }
+  }
+
+  /** Releases the free chunks of one bitmap word, or of several if all are free. False if the reserve needs them. */
+  private releaseWords(first: number, count: number): boolean {
+    const { memory, region, latches } = this;
+    latches.acquire(Latch.Growth);
+    latches.acquire(Latch.Heap);
+    const backed = memory.load(HEADER, Header.BackedChunks);
+    const plenty = backed - memory.get(HEADER, Header.UsedChunks) - 32 * count >= this.reserve();
+    const words = Array.from({ length: count }, (_, i) => first + i);
+    const isAllFree = words.every((word) => this.freeBits(word) === -1);
+    const chunks = Array.from({ length: 32 * count }, (_, i) => 32 * first + i).filter(
+      (chunk) => plenty && (isAllFree || count === 1) && this.freeBits(chunk >> 5) & (1 << (chunk & 31)),
+    );
+    memory.store(HEADER, Header.BackedChunks, backed - chunks.length);
+    for (const word of chunks.length > 0 ? words : [])
+      memory.store(region.backedBitmap, word, memory.get(region.backedBitmap, word) & ~this.freeBits(word));
+    latches.release(Latch.Heap);
+    if (plenty && isAllFree)
+      region.backing.release(chunks[0] * Size.ChunkBytes, chunks.length * Size.ChunkBytes);
+    else for (const chunk of chunks) region.backing.release(chunk * Size.ChunkBytes, Size.ChunkBytes);
+    latches.release(Latch.Growth);
+    return plenty || count > 1;
   }
 
   /** The fixed part of the region has no bits set, but counts as used. */

@@ -4,6 +4,8 @@ import { type Memory, wordIndex } from './memory';
 import type { Region } from './region';
 import { describeSlot } from './slots';
 
+/** Loads before a waiter gives up its processor: a few microseconds, longer than a running holder needs. */
+export const SPINS = 600;
 /** Between spinning and sleeping. They outlast a split, and let a holder run that was preempted. */
 const YIELDS = 32;
 /** Milliseconds between a sleeping waiter's probes of the holder's liveness. */
@@ -91,7 +93,7 @@ export class Latches {
     for (let round = 0; ; round++) {
       const mark = memory.load(HEADER, latch);
       if (mark === 0 && (!take || this.tryAcquire(latch))) return;
-      if (mark === 0 || round < region.spins) continue;
+      if (mark === 0 || round < SPINS) continue;
       const now = performance.now();
       if (since === 0) {
         since = now;

@@ -10,6 +10,9 @@ export const LAYOUT_VERSION = 1;
 export enum Size {
   ChunkBytes = 16384,
   ChunkUnits = 1024,
+  HugePageChunks = 128,
+  /** The first chunk that may lie in a huge page. */
+  HugeFrom = 8 * HugePageChunks,
   /** The header is as large as a slot. */
   SlotUnits = 256,
   Transactions = 192,
@@ -42,6 +45,8 @@ export enum Header {
   FirstChunk = 8,
   /** The smallest mapping among the participants, in chunks. */
   MappedChunks = 9,
+  /** 1 once nobody asks for huge pages, so that any single chunk may be released. */
+  SmallPagesOnly = 10,
   /** Four words. */
   StoreId = 12,
   /** Text that names the boot and the file that this memory belongs to. */

@@ -1,5 +1,3 @@
-import { IS_KNOWN_V8 } from '../os/runtime';
-
 /** A place in the region, in units of 16 bytes, so that 31 bits address 32 GiB. 0 means none. */
 export type Ref = number;
 
@@ -10,6 +8,7 @@ export const UNIT_BYTES = 16;
  *
  * `get` and `set` are plain accesses: for memory that is private, under a latch, or published by an
  * atomic write that the reader has seen. `load`, `store` and `swap` are sequentially consistent.
+ * V8 does move plain reads past each other, so not even on x64 can `get` stand in for `load`.
  * Numbers are aligned doubles, which 64-bit processors read and write whole.
  *
  * The crash-point tests and the simulator wrap these methods, and so find every write by themselves.
@@ -19,8 +18,6 @@ export class Memory {
   readonly bytes: Buffer;
   /** For reading only. */
   readonly words: Int32Array;
-  /** Private memory, written only to keep the compiler from moving reads. */
-  readonly barrier: Int32Array = new Int32Array(1);
   private readonly numbers: Float64Array;
 
   constructor(buffer: ArrayBufferLike) {
@@ -80,19 +77,6 @@ export class Memory {
     this.words.fill(value, ref * 4 + field, ref * 4 + field + count);
   }
 }
-
-/**
- * On x64 an atomic load is a plain one, but V8 makes `Atomics.load` a call, which costs a tenth of a commit. The known
- * versions neither merge nor hoist reads of a typed array. They do put a read off until the instruction that uses it,
- * past other reads, but never past a write.
- */
-function loadPlainly(this: Memory, ref: Ref, field: number): number {
-  const value = this.words[ref * 4 + field];
-  this.barrier[0] = 0;
-  return value;
-}
-
-if (IS_KNOWN_V8) Memory.prototype.load = loadPlainly;
 
 export function wordIndex(ref: Ref, field: number): number {
   return ref * 4 + field;

@@ -1,5 +1,4 @@
 import { TandemError } from '../errors';
-import { IS_KNOWN_V8 } from '../os/runtime';
 import type { Waiting } from '../os/waiting';
 import { type Dimensions, HEADER, Header, LAYOUT_VERSION, MAGIC, Size, slotAt } from './layout';
 import type { Memory, Ref } from './memory';
@@ -50,8 +49,6 @@ export class Region {
   readonly firstChunk: number;
   readonly usedBitmap: Ref;
   readonly backedBitmap: Ref;
-  /** Loads before a waiter sleeps: a few microseconds, longer than a running holder needs. */
-  spins: number = IS_KNOWN_V8 ? 4000 : 1000;
   /** Recovers the participant in a slot if it is dead, and says whether it did. Set by recovery. */
   rescue: (slot: number) => boolean = () => false;
 

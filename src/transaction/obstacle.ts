@@ -1,4 +1,4 @@
-import { PROBE_INTERVAL, timeoutError } from '../region/latches';
+import { PROBE_INTERVAL, SPINS, timeoutError } from '../region/latches';
 import { HEADER, Header, Latch, Slot } from '../region/layout';
 import { type Ref, wordIndex } from '../region/memory';
 import type { Participant } from '../region/participant';
@@ -69,7 +69,7 @@ export class Obstacle {
 
   wait(participant: Participant, timeout: number): void {
     const { memory, region } = participant;
-    for (let round = 0; round < region.spins; round++) if (this.isGone(participant)) return;
+    for (let round = 0; round < SPINS; round++) if (this.isGone(participant)) return;
     const deadline = performance.now() + timeout;
     for (this.probe(participant, deadline, timeout); !this.isGone(participant); ) {
       if (this.ref !== HEADER) memory.store(this.ref, Slot.Waiters, 1);

@@ -1,8 +1,12 @@
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
 import { open, restore, type Store } from '../../src/index';
+import { packageRoot } from '../../src/os/package-files';
+import { hasBit } from '../../src/region/bitmap';
 import { scratchDirectory } from '../support/scratch';
 import { contentsAsText, failsWith, loseRegion, opened, withoutRegion } from './stores';
 
@@ -93,6 +97,45 @@ test('compact packs scattered survivors beside open views and claims, and the fe
   await changes.return?.();
   expect([...table]).toEqual(survivors);
   expect([...withoutRegion(path).table('t')]).toEqual(survivors);
+});
+
+async function startOther(path: string) {
+  const program = `
+    const { parentPort, workerData } = require('node:worker_threads');
+    require(workerData.core).open(workerData.path);
+    parentPort.on('message', () => {}).postMessage('open');`;
+  const worker = new Worker(program, {
+    eval: true,
+    workerData: { path, core: join(packageRoot(), 'dist/index.cjs') },
+  });
+  await once(worker, 'message');
+  return worker;
+}
+
+test('beside another participant, compact leaves no gap in a huge page', async () => {
+  const path = newPath();
+  const store = opened(path);
+  const other = await startOther(path);
+  const table = store.table<number, Buffer>('t');
+  for (let i = 0; i < 3000; i++) table.set(i, Buffer.alloc(16_000, i));
+  for (let i = 0; i < 3000; i++) if (i >= 2000 || i % 50 !== 0) table.delete(i);
+  const { memory, backedBitmap } = store.handle.session.region;
+  const chunksInPages = () =>
+    Array.from(
+      { length: 16 },
+      (_, page) =>
+        Array.from({ length: 128 }, (_, i) => hasBit(memory, backedBitmap, (8 + page) * 128 + i)).filter(
+          Boolean,
+        ).length,
+    );
+  await store.compact();
+  expect(new Set(chunksInPages())).toEqual(new Set([0, 128]));
+  await other.terminate();
+  await store.compact();
+  expect(Math.max(...chunksInPages())).toBeLessThan(128);
+  expect(statSync(join(path, 'region')).blocks * 512 - store.stats().memory.fixed).toBeLessThan(4 << 20);
+  for (let i = 0; i < 2000; i += 50) expect(table.get(i)?.equals(Buffer.alloc(16_000, i))).toBe(true);
+  expect(store.check().problems).toEqual([]);
 });
 
 test.each(['batched', 'none'] as const)('the command also packs scattered survivors: %s', (durability) => {

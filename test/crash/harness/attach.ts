@@ -29,8 +29,6 @@ export function attach(memory: Memory, { presence, waiting, createLog }: Attachm
     },
     backing: { reserve() {}, release() {} },
   });
-  // Each of them is a step of the simulator.
-  region.spins = 600;
   const session = new Session({ region, createLog, release() {} });
   return new Store(
     new Handle(session, { serializable: true, readOnly: false, timeout: 5000, synced: false }),

@@ -11,6 +11,7 @@ const OUT_OF_REACH = {
   'src/log/log-state.ts': NEEDS_LOG,
   'src/log/ring-drain.ts': NEEDS_LOG,
   'src/recovery/directory-store.ts': NEEDS_FILES,
+  'src/recovery/huge-pages.ts': NEEDS_FILES,
   'src/recovery/region-file.ts': NEEDS_FILES,
   'src/recovery/region-header.ts': NEEDS_FILES,
   'src/recovery/remembered-options.ts': NEEDS_FILES,

@@ -1,0 +1,51 @@
+// Each process faults every page of the region in for itself, and again after each write-back, so a large region asks
+// for huge pages. But a write to one needs storage for all of it, and on a full disk a gap would mean SIGBUS. So single
+// chunks are released there only after `SmallPagesOnly` is set, which happens under the opening lock, with nobody else
+// attached, and last. A death before that has only emptied the cache.
+
+import type { Steps } from '../log/steps';
+import type { MappedFile } from '../os/mapped-file';
+import { HEADER, Header, Size } from '../region/layout';
+import type { Memory } from '../region/memory';
+import type { Region } from '../region/region';
+import type { Janitor } from './janitor';
+import { REGION } from './region-header';
+import { extentOf } from './region-mapping';
+import type { StoreDirectory } from './store-directory';
+
+interface Attached {
+  home: StoreDirectory;
+  file: MappedFile;
+  region: Region;
+  janitor: Janitor | undefined;
+  timeout: number;
+}
+
+const HUGE_FROM_BYTES = Size.HugeFrom * Size.ChunkBytes;
+
+/** Under the opening lock. */
+export function askForHugePages(file: MappedFile, memory: Memory): void {
+  if (memory.load(HEADER, Header.SmallPagesOnly) === 0) file.preferHugePages(HUGE_FROM_BYTES);
+}
+
+/** Does nothing if others are attached. */
+export function* givingUpHugePages({ home, file, region, janitor, timeout }: Attached): Steps<void> {
+  const { lock } = home;
+  const { memory } = region;
+  if (memory.load(HEADER, Header.SmallPagesOnly) !== 0 || extentOf(region) <= HUGE_FROM_BYTES) return;
+  janitor?.dismiss(timeout);
+  if (!lock.isAlone()) return;
+  // Most of the writing, beside the event loop and before openers have to wait for it.
+  const written = home.regionFiles.open(REGION, 'write');
+  try {
+    yield written;
+  } finally {
+    written?.close();
+  }
+  janitor?.dismiss(timeout);
+  lock.exclusively(timeout, () => {
+    if (!lock.isAlone()) return;
+    file.dropHugePages();
+    memory.store(HEADER, Header.SmallPagesOnly, 1);
+  });
+}
