@@ -63,7 +63,8 @@ JS_FUNCTION(js_map);
 JS_FUNCTION(js_retire);
 JS_FUNCTION(js_sync);
 JS_FUNCTION(js_prefer_huge_pages);
-JS_FUNCTION(js_drop_huge_pages);
+JS_FUNCTION(js_insist_on_small_pages);
+JS_FUNCTION(js_recache);
 JS_FUNCTION(js_wait);
 JS_FUNCTION(js_wake);
 

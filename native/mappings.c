@@ -140,11 +140,17 @@ JS_FUNCTION(js_prefer_huge_pages) {
   return js_number(env, platform_prefer_huge_pages(mapping->base + offset, mapping->length - offset));
 }
 
-JS_FUNCTION(js_drop_huge_pages) {
+JS_FUNCTION(js_insist_on_small_pages) {
+  READ_CALL("h");
+  Mapping *mapping = call.handle;
+  return js_number(env, mapping->retired ? -EINVAL : platform_insist_on_small_pages(mapping->base, mapping->length));
+}
+
+JS_FUNCTION(js_recache) {
   READ_CALL("hn");
   Mapping *mapping = call.handle;
   if (mapping->retired) return js_number(env, -EINVAL);
-  return js_number(env, platform_drop_huge_pages(mapping->base, mapping->length, call.numbers[1]));
+  return js_number(env, platform_recache(mapping->base, mapping->length, call.numbers[1]));
 }
 
 int32_t *word_at(Mapping *mapping, double index) {

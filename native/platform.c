@@ -47,6 +47,9 @@ static int extend_file(int fd, int64_t size) {
 // From the kernel's ABI; musl and older glibc ship no header for them.
 enum { FUTEX_OP_WAIT = 0, FUTEX_OP_WAKE = 1 };
 
+// What one request for read-ahead is sure to get.
+enum { READ_AHEAD_BYTES = 128 * 1024 };
+
 int platform_wait(int32_t *word, int32_t expected, double milliseconds) {
   int64_t nanoseconds = (int64_t)(bounded(milliseconds) * 1e6);
   struct timespec timeout = {nanoseconds / 1000000000, nanoseconds % 1000000000};
@@ -71,13 +74,24 @@ int platform_sync(int fd) { return RETRIED(fdatasync(fd)); }
 
 int platform_prefer_huge_pages(void *start, size_t length) { return RETRIED(madvise(start, length, MADV_HUGEPAGE)); }
 
-// Only pages that are clean and unmapped leave the cache. A kernel without huge pages refuses the first call.
-int platform_drop_huge_pages(void *start, size_t length, int fd) {
+// Without read-ahead, which makes large pages too.
+int platform_insist_on_small_pages(void *start, size_t length) {
   int result = RETRIED(madvise(start, length, MADV_NOHUGEPAGE));
-  if (result < 0) return result == -EINVAL ? 0 : result;
-  result = RETRIED(madvise(start, length, MADV_DONTNEED));
+  // A kernel without huge pages refuses that.
+  return result < 0 && result != -EINVAL ? result : RETRIED(madvise(start, length, MADV_RANDOM));
+}
+
+// Only pages that are clean and unmapped leave the cache. Asking for them back gives small ones.
+int platform_recache(void *start, size_t length, int fd) {
+  struct stat status;
+  int result = RETRIED(madvise(start, length, MADV_DONTNEED));
   if (result == 0) result = platform_sync(fd);
-  return result < 0 ? result : -posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+  if (result == 0) result = -posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+  if (result == 0) result = RETRIED(fstat(fd, &status));
+  for (int64_t offset = 0; result == 0 && offset < status.st_size; offset += READ_AHEAD_BYTES) {
+    (void)posix_fadvise(fd, offset, READ_AHEAD_BYTES, POSIX_FADV_WILLNEED);
+  }
+  return result;
 }
 
 int platform_file_system(int fd) {
@@ -154,7 +168,9 @@ int platform_sync(int fd) { return RETRIED(fcntl(fd, F_FULLFSYNC)); }
 
 int platform_prefer_huge_pages(void *start, size_t length) { return -ENOTSUP; }
 
-int platform_drop_huge_pages(void *start, size_t length, int fd) { return 0; }
+int platform_insist_on_small_pages(void *start, size_t length) { return 0; }
+
+int platform_recache(void *start, size_t length, int fd) { return 0; }
 
 int platform_file_system(int fd) {
   struct statfs status;

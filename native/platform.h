@@ -23,7 +23,8 @@ int platform_reserve(int fd, int64_t offset, int64_t length);
 int platform_punch_hole(int fd, int64_t offset, int64_t length);
 int platform_sync(int fd);
 int platform_prefer_huge_pages(void *start, size_t length);
-int platform_drop_huge_pages(void *start, size_t length, int fd);
+int platform_insist_on_small_pages(void *start, size_t length);
+int platform_recache(void *start, size_t length, int fd);
 int platform_file_system(int fd);
 // Returns the length of the text.
 int platform_boot_id(char *text, size_t capacity);

@@ -45,7 +45,8 @@ export interface Addon {
   retire(mapping: MappingHandle): number;
   sync(mapping: MappingHandle, fd: number): number;
   preferHugePages(mapping: MappingHandle, offset: number): number;
-  dropHugePages(mapping: MappingHandle, fd: number): number;
+  insistOnSmallPages(mapping: MappingHandle): number;
+  recache(mapping: MappingHandle, fd: number): number;
   /** 1 if the time ran out. */
   wait(mapping: MappingHandle, index: number, expected: number, milliseconds: number): number;
   wake(mapping: MappingHandle, index: number): number;

@@ -7,7 +7,6 @@ import { checked, errnoName, systemError } from './system-error';
 import type { Waiting } from './waiting';
 
 const GIB = 2 ** 30;
-const HUGE_PAGE_BYTES = 2 << 20;
 
 /** The largest mapping that this runtime can show as one buffer. */
 export function maxAddressBytes(): number {
@@ -55,11 +54,7 @@ export class MappedFile {
   /** Claims disk blocks for the range, extending the file if need be. Never changes or drops what is there. */
   reserve(offset: number, length: number): void {
     if (length === 0) return;
-    // Read-ahead can make pages up to this large. A write needs blocks for all of one, released ranges too.
-    const start = offset - (offset % HUGE_PAGE_BYTES);
-    const pageEnd = Math.ceil((offset + length) / HUGE_PAGE_BYTES) * HUGE_PAGE_BYTES;
-    const end = Math.max(offset + length, Math.min(pageEnd, this.storedBytes()));
-    checked(addon().reserve(this.file.fd, start, end - start), `reserve ${length} bytes in`, this.file.path);
+    checked(addon().reserve(this.file.fd, offset, length), `reserve ${length} bytes in`, this.file.path);
   }
 
   /** Gives the range's disk blocks back. It reads as zeros, and must be reserved again before use. */
@@ -87,9 +82,14 @@ export class MappedFile {
     addon().preferHugePages(this.handle, offset);
   }
 
-  /** Takes the hint back and empties the file's cache, which works only where no other mapping is using it. */
-  dropHugePages(): void {
-    checked(addon().dropHugePages(this.handle, this.file.fd), 'drop the cached pages of', this.file.path);
+  insistOnSmallPages(): void {
+    this.file.assertOpen();
+    checked(addon().insistOnSmallPages(this.handle), 'choose the page size of', this.file.path);
+  }
+
+  /** Writes the file out and reads it back in small pages. That works only while no other mapping uses it. */
+  recache(): void {
+    checked(addon().recache(this.handle, this.file.fd), 'drop the cached pages of', this.file.path);
   }
 
   /** Ends every asynchronous wait. From here on the buffer shows private zeros, and waits return at once. */

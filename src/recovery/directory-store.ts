@@ -8,7 +8,7 @@ import { HEADER, Header, Size } from '../region/layout';
 import { Memory } from '../region/memory';
 import { Region } from '../region/region';
 import { FlushSchedule } from './flush-schedule';
-import { askForHugePages, givingUpHugePages } from './huge-pages';
+import { choosePageSize, givingUpHugePages } from './huge-pages';
 import { Janitor, type JanitorOrders } from './janitor';
 import { mapRegion } from './region-file';
 import { applyOptions } from './remembered-options';
@@ -166,7 +166,7 @@ function enter(home: StoreDirectory, options: AttachOptions): { file: MappedFile
       memory.store(HEADER, Header.MappedChunks, mapped);
     }
     applyOptions(home, memory, options);
-    askForHugePages(file, memory);
+    choosePageSize(file, memory);
     presence.identity = lock.takeIdentity(memory);
     return { file, region };
   } catch (error) {

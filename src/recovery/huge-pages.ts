@@ -1,16 +1,15 @@
 // Each process faults every page of the region in for itself, and again after each write-back, so a large region asks
-// for huge pages. But a write to one needs storage for all of it, and on a full disk a gap would mean SIGBUS. So single
-// chunks are released there only after `SmallPagesOnly` is set, which happens under the opening lock, with nobody else
-// attached, and last. A death before that has only emptied the cache.
+// for huge pages. Read-ahead makes them too. But a write to one needs storage for all of it, and on a full disk a gap
+// would mean SIGBUS. So single chunks are released only after `SmallPagesOnly` is set, which happens under the opening
+// lock, with nobody else attached, and last. A death before that has only refreshed the cache.
 
 import type { Steps } from '../log/steps';
 import type { MappedFile } from '../os/mapped-file';
-import { HEADER, Header, Size } from '../region/layout';
+import { HEADER, Header } from '../region/layout';
 import type { Memory } from '../region/memory';
 import type { Region } from '../region/region';
 import type { Janitor } from './janitor';
 import { REGION } from './region-header';
-import { extentOf } from './region-mapping';
 import type { StoreDirectory } from './store-directory';
 
 interface Attached {
@@ -21,18 +20,20 @@ interface Attached {
   timeout: number;
 }
 
-const HUGE_FROM_BYTES = Size.HugeFrom * Size.ChunkBytes;
+/** A small store gains little, and would write 2 MiB back for each change. */
+const HUGE_FROM_BYTES = 16 << 20;
 
 /** Under the opening lock. */
-export function askForHugePages(file: MappedFile, memory: Memory): void {
+export function choosePageSize(file: MappedFile, memory: Memory): void {
   if (memory.load(HEADER, Header.SmallPagesOnly) === 0) file.preferHugePages(HUGE_FROM_BYTES);
+  else file.insistOnSmallPages();
 }
 
 /** Does nothing if others are attached. */
 export function* givingUpHugePages({ home, file, region, janitor, timeout }: Attached): Steps<void> {
   const { lock } = home;
   const { memory } = region;
-  if (memory.load(HEADER, Header.SmallPagesOnly) !== 0 || extentOf(region) <= HUGE_FROM_BYTES) return;
+  if (memory.load(HEADER, Header.SmallPagesOnly) !== 0) return;
   janitor?.dismiss(timeout);
   if (!lock.isAlone()) return;
   // Most of the writing, beside the event loop and before openers have to wait for it.
@@ -45,7 +46,8 @@ export function* givingUpHugePages({ home, file, region, janitor, timeout }: Att
   janitor?.dismiss(timeout);
   lock.exclusively(timeout, () => {
     if (!lock.isAlone()) return;
-    file.dropHugePages();
+    file.insistOnSmallPages();
+    file.recache();
     memory.store(HEADER, Header.SmallPagesOnly, 1);
   });
 }

@@ -8,7 +8,7 @@ import { dimensionsFor, HEADER, Header, LAYOUT_VERSION, MAX_REGION_BYTES, Size }
 import { Memory } from '../region/memory';
 import { formatRegion } from '../region/region';
 import { coldStart, startEmpty } from './cold-start';
-import { askForHugePages } from './huge-pages';
+import { choosePageSize } from './huge-pages';
 import {
   REGION,
   REGION_DRAFT,
@@ -79,7 +79,7 @@ function build(
     // Now, while there is little to write. A header that is found blank later was therefore damaged.
     if (!store.manifest.logged) file.sync();
     const region = soleRegion(file, memory);
-    askForHugePages(file, memory);
+    choosePageSize(file, memory);
     if (home.isNew) startEmpty(region);
     else {
       const oldRing = readRing(regionFiles, old);

@@ -8,6 +8,7 @@ import { hasBit } from '../region/bitmap';
 import { HEADER, Header, LAYOUT_VERSION, Size } from '../region/layout';
 import { Memory } from '../region/memory';
 import type { Region } from '../region/region';
+import { choosePageSize } from './huge-pages';
 import { REGION, type RegionHeader, readRawHeader, writeOrigin } from './region-header';
 import { extentOf, isComplete, map, originOf, soleRegion } from './region-mapping';
 import { isSoundAfterRecovery } from './soundness';
@@ -36,6 +37,7 @@ export function adopt(
   try {
     const region = soleRegion(file);
     const origin = originOf(home, REGION);
+    choosePageSize(file, region.memory);
     if (!isComplete(region, header)) throw unusable(home, 'is cut short');
     if (rebuild && header.isClean && listCheckpoints(home.store.files).at(-1) === region.published())
       return undefined;

@@ -86,9 +86,8 @@ export class Chunks {
         if (start < 0) throw this.fullError(count, limit);
       }
       const end = Math.max(run + count, start + 1);
-      // Little at a time, so that no growth is a long pause.
-      const step = end > Size.HugeFrom ? Size.HugePageChunks : Size.HugePageChunks / 2;
-      this.back(start, Math.min(limit, Math.ceil(end / step) * step));
+      // One huge page at a time, so that no growth is a long pause.
+      this.back(start, Math.min(limit, Math.ceil(end / Size.HugePageChunks) * Size.HugePageChunks));
     }
     latches.release(Latch.Growth);
   }
@@ -99,12 +98,9 @@ export class Chunks {
    */
   releaseFree(): void {
     const { memory } = this;
-    const hasHugePages = memory.load(HEADER, Header.SmallPagesOnly) === 0;
-    for (let end = memory.load(HEADER, Header.SearchTo); end > 0; ) {
-      const isHuge = hasHugePages && end * 32 > Size.HugeFrom;
-      const start = isHuge ? (end - 1) & -HUGE_PAGE_WORDS : end - 1;
-      if (this.freeBits(start) !== 0 && !this.releaseWords(start, isHuge ? HUGE_PAGE_WORDS : 1)) return;
-      end = start;
+    const count = memory.load(HEADER, Header.SmallPagesOnly) === 0 ? HUGE_PAGE_WORDS : 1;
+    for (let start = (memory.load(HEADER, Header.SearchTo) - 1) & -count; start >= 0; start -= count) {
+      if (this.freeBits(start) !== 0 && !this.releaseWords(start, count)) return;
     }
   }
 

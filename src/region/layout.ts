@@ -11,8 +11,6 @@ export enum Size {
   ChunkBytes = 16384,
   ChunkUnits = 1024,
   HugePageChunks = 128,
-  /** The first chunk that may lie in a huge page. */
-  HugeFrom = 8 * HugePageChunks,
   /** The header is as large as a slot. */
   SlotUnits = 256,
   Transactions = 192,
@@ -45,7 +43,7 @@ export enum Header {
   FirstChunk = 8,
   /** The smallest mapping among the participants, in chunks. */
   MappedChunks = 9,
-  /** 1 once nobody asks for huge pages, so that any single chunk may be released. */
+  /** 1 once the file is cached in small pages alone, so that any single chunk may be released. */
   SmallPagesOnly = 10,
   /** Four words. */
   StoreId = 12,

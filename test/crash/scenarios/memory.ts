@@ -85,6 +85,18 @@ export const scenarios: Scenario[] = [
       const { store, table } = stocked(stage, 1);
       table.set('large', 'x'.repeat(1_500_000)).delete('large');
       reclaim(store);
+      stage.memory.store(HEADER, Header.SmallPagesOnly, 1);
+      const engine = store.handle.engine();
+      return () => engine.guarded(5000, () => engine.participant.chunks.releaseFree());
+    },
+  },
+  {
+    name: 'release a huge page',
+    mebibytes: 6,
+    setUp(stage) {
+      const { store, table } = stocked(stage, 1);
+      table.set('large', 'x'.repeat(2_500_000)).delete('large');
+      reclaim(store);
       const engine = store.handle.engine();
       return () => engine.guarded(5000, () => engine.participant.chunks.releaseFree());
     },
