@@ -11,8 +11,9 @@ import type { StoreLog } from './store-log';
 const SYNC_INTERVAL = 40;
 const IDLE_EXIT = 1000;
 const RETRY_DELAY = 200;
-const BUSY_NAP = 1;
-const QUIET_NAP = 10;
+const LONGEST_NAP = 10;
+/** The share of the ring to let fill during a nap. Each waking takes a processor from a committer. */
+const FILL_PER_NAP = 1 / 8;
 
 /** One kind of work, never twice at once. After a failure it rests; committers hear of it from the log. */
 class Chore {
@@ -40,13 +41,15 @@ async function work(session: Session, { duty, timeout }: JanitorOrders): Promise
     if (!isWanted()) throw new TandemError('CLOSED', 'The janitor was dismissed.');
   };
   let seen = 0;
+  let nap = 1;
   let activeAt = performance.now();
   while (isWanted() && (checkpointing.running || performance.now() - activeAt < IDLE_EXIT)) {
     const version = session.region.published();
-    const isBusy = version !== seen;
-    if (isBusy) activeAt = performance.now();
+    if (version !== seen) activeAt = performance.now();
     seen = version;
-    if (log.ring.backlog >= 1 / 32) writing.start(0, RETRY_DELAY, async () => void log.ring.drain());
+    const { backlog } = log.ring;
+    nap = Math.max(1, Math.min(LONGEST_NAP, nap + 1, (nap * FILL_PER_NAP) / backlog));
+    if (backlog >= 1 / 32) writing.start(0, RETRY_DELAY, async () => void log.ring.drain());
     if (log.state.synced < version)
       syncing.start(SYNC_INTERVAL, RETRY_DELAY, () => log.syncs.flush(version, timeout));
     if (log.checkpoints.urgency >= 1) {
@@ -54,7 +57,7 @@ async function work(session: Session, { duty, timeout }: JanitorOrders): Promise
         runAsync(log.checkpoints.unlessBusy(session.engine(), timeout), check),
       );
     }
-    await new Promise((resolve) => setTimeout(resolve, isBusy ? BUSY_NAP : QUIET_NAP));
+    await new Promise((resolve) => setTimeout(resolve, nap));
   }
   await Promise.all([syncing.running, checkpointing.running]);
 }

@@ -47,19 +47,22 @@ export function nextField(field: number, capacity: number): number {
 
 export function segmentFor(memory: Memory, directory: Ref, hash: number): Ref {
   const index = directoryIndex(hash, memory.get(directory, Directory.Depth));
-  return memory.load(directory, Directory.Segments + index);
+  return memory.get(directory, Directory.Segments + index);
 }
 
+/**
+ * Plain reads will do. An entry that matters to a view was written before that view was loaded, and a writer looks
+ * again under the latch. A newer block was filled before its reference was published, and is read through it.
+ */
 export function findDescriptor(memory: Memory, table: Ref, key: ByteBuffer, hash: number): Ref {
-  const directory = memory.load(table, Table.Directory);
+  const directory = memory.get(table, Table.Directory);
   if (directory === 0) return 0;
   const segment = segmentFor(memory, directory, hash);
   const capacity = memory.get(directory, Directory.Capacity);
-  // Plain reads will do for the hashes: an entry that matters to a view was written before that view.
   for (let field = homeField(hash, capacity); ; field = nextField(field, capacity)) {
     const seen = memory.get(segment, field);
     if (seen === hash) {
-      const descriptor = memory.load(segment, field + 1);
+      const descriptor = memory.get(segment, field + 1);
       if (descriptor !== 0 && keyEquals(memory, key, descriptor)) return descriptor;
     } else if (seen === Place.Empty) return 0;
   }

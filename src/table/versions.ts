@@ -76,7 +76,8 @@ export function valueStart(version: Ref): number {
 
 /** The version that holds the key's value for a view and its owner, or 0 if the key is absent there. */
 export function visibleVersion(memory: Memory, descriptor: Ref, view: number, owner: number): Ref {
-  let version = memory.load(descriptor, KeyBlock.Head);
+  // Plain, since the load of the view covers every version that it sees, and a newer one is read through its reference.
+  let version = memory.get(descriptor, KeyBlock.Head);
   while (version !== 0) {
     const stamp = memory.getNumber(version, Version.Stamp);
     if (stamp >= 0 ? stamp <= view : ownerOf(stamp) === owner) {

@@ -100,9 +100,9 @@ export class Claims {
 
   private find(table: Ref, key: ByteBuffer): Ref {
     const { memory, readKey } = this;
-    // A descriptor without a head is being removed, and another may have taken its place.
+    // A descriptor without a head is being removed, and another may have taken its place. The caller loads it again.
     const isLastRead = readKey !== 0 && table === this.readTable && keyEquals(memory, key, readKey);
-    if (isLastRead && memory.load(readKey, KeyBlock.Head) !== 0) return readKey;
+    if (isLastRead && memory.get(readKey, KeyBlock.Head) !== 0) return readKey;
     return findDescriptor(memory, table, key, hashKey(key, this.participant.region.seed));
   }
 
