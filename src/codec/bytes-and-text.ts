@@ -22,6 +22,7 @@ const MAX_NATIVE_OFFSET = 0x7fffffff;
 /** Room that every write leaves after itself, for a longer header or a terminator. */
 const SLACK = 8;
 
+const { utf8Slice, utf8Write } = Buffer.prototype as NativeBuffer;
 const fromCharCode = String.fromCharCode;
 const CODE_LISTS = Array.from({ length: Short.ReadByCodes + 1 }, (_, length) =>
   Array.from({ length }, () => 0),
@@ -40,7 +41,7 @@ function writeText(text: string, out: ByteBuffer, at: number): number {
   const length = text.length;
   const room = length <= 0x10000 ? length * 3 : Buffer.byteLength(text);
   out.reserve(at + room + SLACK);
-  const bytes = out.bytes as NativeBuffer;
+  const bytes = out.bytes;
   if (length <= Short.Write) {
     let seen = 0;
     for (let i = 0; i < length; i++) {
@@ -50,7 +51,7 @@ function writeText(text: string, out: ByteBuffer, at: number): number {
     }
     if (seen < 0x80) return at + length;
   }
-  const written = bytes.utf8Write(text, at, room);
+  const written = utf8Write.call(bytes, text, at, room);
   return written === length || text.isWellFormed() ? at + written : -1;
 }
 
@@ -134,7 +135,7 @@ export function readText(source: Buffer, start: number, end: number): string {
     if (seen < 0x80) return fromCharCode.apply(undefined, codes);
   }
   if (end > MAX_NATIVE_OFFSET) return source.subarray(start, end).toString();
-  return (source as NativeBuffer).utf8Slice(start, end);
+  return utf8Slice.call(source, start, end);
 }
 
 function readShortAscii(source: Buffer, start: number, end: number): string {

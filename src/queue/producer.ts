@@ -1,12 +1,16 @@
 import { invalidArgument } from '../api/options';
 import { ByteBuffer } from '../codec/byte-buffer';
+import { writeValueText } from '../codec/bytes-and-text';
+import { ChunkUnits } from '../region/blocks';
+import { Version } from '../table/versions';
 import type { Transaction } from '../transaction/transaction';
 import { writeNewHead } from './head';
-import { codecOf, numbered, Page, Row, Tail } from './records';
+import { codecOf, formatFor, numbered, Page, Row, Tail } from './records';
 import type { StoredQueue } from './stored-queue';
 
-/** A page ends with the message that takes it past this many words. */
-const PAGE_WORDS = 768;
+/** A page of several messages fits in one chunk. */
+const PAGE_WORDS = ChunkUnits.Body * 4 - Version.Value - Page.Messages;
+const TEXT_FORMAT = formatFor('string');
 
 const message = new ByteBuffer();
 const page = new ByteBuffer();
@@ -29,6 +33,21 @@ export class Parcel {
   add(value: unknown): void {
     if (value === undefined)
       throw invalidArgument('A message cannot be undefined, which stands for an empty queue. Push null.');
+    if (typeof value === 'string' && this.format === TEXT_FORMAT) this.addText(value);
+    else this.addEncoded(value);
+    this.count++;
+  }
+
+  /** In place, which saves a copy. */
+  private addText(text: string): void {
+    const { buffer, size } = this;
+    const end = writeValueText(text, buffer, (size + 1) * 4);
+    buffer.finish(end);
+    buffer.words[size] = end - (size + 1) * 4;
+    this.size = (end + 3) >> 2;
+  }
+
+  private addEncoded(value: unknown): void {
     codecOf(this.format).encode(value, message);
     const { buffer, size } = this;
     const count = (message.length + 3) >> 2;
@@ -36,7 +55,6 @@ export class Parcel {
     buffer.words[size] = message.length;
     copyWords(message.words, 0, count, buffer.words, size + 1);
     this.size = size + 1 + count;
-    this.count++;
   }
 
   trim(): void {
@@ -85,7 +103,11 @@ export function pushParcel(transaction: Transaction, queue: StoredQueue, parcel:
 
 function pageEnd({ buffer, size }: Parcel, start: number): number {
   let end = start;
-  while (end < size && end - start < PAGE_WORDS) end += 1 + ((buffer.words[end] + 3) >> 2);
+  while (end < size) {
+    const next = end + 1 + ((buffer.words[end] + 3) >> 2);
+    if (end > start && next - start > PAGE_WORDS) break;
+    end = next;
+  }
   return end;
 }
 

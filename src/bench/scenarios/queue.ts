@@ -29,6 +29,7 @@ interface Task {
   calls: number;
   batch: number;
   startAt: number;
+  isLast: boolean;
 }
 
 const MESSAGES = 500_000;
@@ -83,8 +84,8 @@ async function measure(context: ScenarioContext, engine: QueueEngine, batch: num
   const { settings } = context;
   const directory = join(context.directory, `${engine.name}-${batch}`);
   const calls = Math.ceil((MESSAGES * settings.scale * (batch > 1 ? 4 : 1)) / batch);
-  const runOnce = async (crew: Remote[]): Promise<number> => {
-    const task = { engine: engine.name, directory, calls, batch, startAt: sharedClock() + LEAD };
+  const runOnce = async (crew: Remote[], isLast: boolean): Promise<number> => {
+    const task = { engine: engine.name, directory, calls, batch, startAt: sharedClock() + LEAD, isLast };
     const ends = await Promise.all(
       (['producer', 'consumer'] as const).map((role, i) =>
         crew[i].call('scenario', 'queue', { ...task, role }),
@@ -97,7 +98,7 @@ async function measure(context: ScenarioContext, engine: QueueEngine, batch: num
   try {
     return await context.withCrew('processes', 2, async (crew) => {
       const rates: number[] = [];
-      while (rates.length <= settings.runs) rates.push(await runOnce(crew));
+      while (rates.length <= settings.runs) rates.push(await runOnce(crew, rates.length === settings.runs));
       // The first run warms up.
       return median(rates.slice(1));
     });
@@ -108,6 +109,8 @@ async function measure(context: ScenarioContext, engine: QueueEngine, batch: num
 
 /** Messages of 100 bytes from one process to another, until the last has arrived. */
 export function queueScenario(peers: QueueEngine[]): Scenario {
+  /** A worker's end, which stays connected from its first run to its last. */
+  let end: QueueEnd | undefined;
   return {
     name: 'queue',
     async run(context) {
@@ -133,12 +136,10 @@ export function queueScenario(peers: QueueEngine[]): Scenario {
     },
     async inWorker(task: Task) {
       const engine = peers.find(({ name }) => name === task.engine) ?? tandem;
-      const end = await engine.connect(task.directory);
-      try {
-        return await play(end, task);
-      } finally {
-        end.close();
-      }
+      end ??= await engine.connect(task.directory);
+      const endedAt = await play(end, task);
+      if (task.isLast) end.close();
+      return endedAt;
     },
   };
 }
