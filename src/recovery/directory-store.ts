@@ -188,7 +188,11 @@ function leave(home: StoreDirectory, file: MappedFile, region: Region, timeout: 
   try {
     lock.exclusively(timeout, () => {
       lock.dropIdentity();
-      if (!lock.isAlone()) return;
+      if (!lock.isAlone()) {
+        // Another may now find itself alone and give up huge pages, which a mapping would keep in the cache.
+        file.close();
+        return;
+      }
       if (store.manifest.logged) {
         if (new LogState(region.memory).synced === region.published()) home.removeRegion();
         return;

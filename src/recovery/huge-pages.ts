@@ -3,6 +3,7 @@
 // would mean SIGBUS. So single chunks are released only after `SmallPagesOnly` is set, which happens under the opening
 // lock, with nobody else attached, and last. A death before that has only refreshed the cache.
 
+import { hasCode } from '../errors';
 import type { Steps } from '../log/steps';
 import type { MappedFile } from '../os/mapped-file';
 import { HEADER, Header } from '../region/layout';
@@ -44,10 +45,16 @@ export function* givingUpHugePages({ home, file, region, janitor, timeout }: Att
     written?.close();
   }
   janitor?.dismiss(timeout);
-  lock.exclusively(timeout, () => {
-    if (!lock.isAlone()) return;
-    file.insistOnSmallPages();
-    file.recache();
-    memory.store(HEADER, Header.SmallPagesOnly, 1);
-  });
+  try {
+    lock.exclusively(timeout, () => {
+      // Another compaction may have got here first.
+      if (!lock.isAlone() || memory.load(HEADER, Header.SmallPagesOnly) !== 0) return;
+      file.insistOnSmallPages();
+      file.recache();
+      memory.store(HEADER, Header.SmallPagesOnly, 1);
+    });
+  } catch (error) {
+    // Another is opening the store, so this one is not alone.
+    if (!hasCode(error, 'TIMEOUT')) throw error;
+  }
 }

@@ -3,9 +3,11 @@ import { once } from 'node:events';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { open, restore, type Store } from '../../src/index';
+import { MappedFile } from '../../src/os/mapped-file';
 import { packageRoot } from '../../src/os/package-files';
+import { LOCK, StoreLock } from '../../src/recovery/store-lock';
 import { hasBit } from '../../src/region/bitmap';
 import { scratchDirectory } from '../support/scratch';
 import { contentsAsText, failsWith, loseRegion, opened, withoutRegion } from './stores';
@@ -136,6 +138,46 @@ test('beside another participant, compact leaves no gap in a huge page', async (
   expect(statSync(join(path, 'region')).blocks * 512 - store.stats().memory.fixed).toBeLessThan(4 << 20);
   for (let i = 0; i < 2000; i += 50) expect(table.get(i)?.equals(Buffer.alloc(16_000, i))).toBe(true);
   expect(store.check().problems).toEqual([]);
+});
+
+test('compact does without small pages while another is slow to open the store', async () => {
+  const path = newPath();
+  const store = opened(path, { durability: 'none', timeout: 20 });
+  const table = store.table<number, Buffer>('t');
+  for (let i = 0; i < 300; i++) table.set(i, Buffer.alloc(16_000, i));
+  for (let i = 0; i < 300; i++) if (i % 50 !== 0) table.delete(i);
+  const opener = new StoreLock(join(path, LOCK), 0o600);
+  try {
+    expect(opener.keepOutAllBut(store.handle.session.region.presence.identity)).toBe(true);
+    await store.compact();
+  } finally {
+    opener.file.close();
+  }
+  const before = statSync(join(path, 'region')).blocks;
+  await store.compact();
+  expect(statSync(join(path, 'region')).blocks).toBeLessThan(before);
+  expect(table.count()).toBe(6);
+});
+
+test('a participant that leaves has unmapped the region before another can find itself alone', async () => {
+  const path = newPath();
+  const store = opened(path, { durability: 'none' });
+  const other = await startOther(path);
+  const observer = new StoreLock(join(path, LOCK), 0o600);
+  onTestFinished(async () => {
+    vi.restoreAllMocks();
+    observer.file.close();
+    await other.terminate();
+  });
+  const otherIdentity = store.handle.session.region.presence.identity + 1;
+  const { close } = MappedFile.prototype;
+  const seen: boolean[] = [];
+  vi.spyOn(MappedFile.prototype, 'close').mockImplementationOnce(function (this: MappedFile) {
+    seen.push(observer.keepOutAllBut(otherIdentity));
+    close.call(this);
+  });
+  store.close();
+  expect([...seen, observer.keepOutAllBut(otherIdentity)]).toEqual([false, true]);
 });
 
 test.each(['batched', 'none'] as const)('the command also packs scattered survivors: %s', (durability) => {
