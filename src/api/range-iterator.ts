@@ -16,6 +16,14 @@ export enum Yield {
   Values = 2,
 }
 
+/**
+ * In place of an array literal. If a scan meets a full collection, V8 may decide for good to make that literal's arrays
+ * in the old generation, which is four times slower. It keeps no such record for rest parameters.
+ */
+function listOf(...items: unknown[]): unknown[] {
+  return items;
+}
+
 /** One pass over a range: within the transaction that it was made in, or in a snapshot from its first step. */
 export class RangeIterator<Item> implements IterableIterator<Item> {
   private readonly handle: Handle;
@@ -64,7 +72,7 @@ export class RangeIterator<Item> implements IterableIterator<Item> {
     if (descriptor === 0) return this.return();
     const { core, yields } = this;
     let value: unknown;
-    if (yields === Yield.Entries) value = [core.keyAt(descriptor), core.valueAt(reader.version)];
+    if (yields === Yield.Entries) value = listOf(core.keyAt(descriptor), core.valueAt(reader.version));
     else value = yields === Yield.Keys ? core.keyAt(descriptor) : core.valueAt(reader.version);
     if (--this.remaining === 0) this.return();
     return { done: false, value: value as Item };

@@ -22,10 +22,14 @@ const ASYNC_PATIENCE = 250;
 const JANITOR_PATIENCE = 2000;
 /** Milliseconds between updates of the sync mark, which is only a lower bound. */
 const MARK_INTERVAL = 100;
+const COMPANY_MEMORY = 8;
+const GATHERING_TURNS = 2;
 
 export class GroupSync {
   private segment: { first: number; file: OpenFile } | undefined = undefined;
   private markedAt = 0;
+  /** Positive if one of this thread's last few syncs had to wait for another's. */
+  private company = 0;
   /** The attempt that this thread's asynchronous callers share. */
   private attempt: Promise<void> | undefined = undefined;
   /** Set at closing, when the region can no longer be asked. */
@@ -42,9 +46,11 @@ export class GroupSync {
     const { state } = this;
     const started = performance.now();
     while (state.synced < version) {
+      if (this.company > 0) this.letOthersCommit();
       const { round } = state;
-      if (this.trySync(version, timeout) || state.synced >= version) continue;
+      if (state.synced >= version || this.trySync(version, timeout) || state.synced >= version) continue;
       if (performance.now() - started > timeout) throw this.timeoutError(timeout);
+      this.company = COMPANY_MEMORY;
       this.host.region.waiting.wait(ROUND_WORD, round, PROBE_INTERVAL);
     }
   }
@@ -90,6 +96,13 @@ export class GroupSync {
   close(): void {
     this.finalVersion ??= this.state.synced;
     this.rest();
+  }
+
+  /** The last sync woke several, who may be waiting for this processor. Going ahead would leave them to the next. */
+  private letOthersCommit(): void {
+    this.company--;
+    for (let turn = 0; turn < GATHERING_TURNS && this.state.syncer === Syncer.None; turn++)
+      this.host.region.waiting.yieldProcessor?.();
   }
 
   private isOthersTurn(syncer: number, usualPatience: number, timeout = Infinity): boolean {
