@@ -13,7 +13,7 @@ export const BUGS = [
   {
     name: 'early reuse of a block',
     file: 'src/transaction/collector.ts',
-    edits: [['garbage.sealedAt >= horizon', 'garbage.sealedAt > horizon + 1']],
+    edits: [['(garbage.sealedAt >= horizon)', '(garbage.sealedAt > horizon + 1)']],
   },
   {
     name: 'publication before stamping',

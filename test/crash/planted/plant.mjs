@@ -12,6 +12,8 @@ import { BUGS } from './bugs.mjs';
 const root = fileURLToPath(new URL('../../..', import.meta.url));
 const copy = mkdtempSync(join(tmpdir(), 'tandem-planted-'));
 
+const OUT_OF_MEMORY = 'the run fails, out of memory';
+
 function run(harness, settings) {
   const outfile = join(copy, `build/${harness}.cjs`);
   const entryPoints = [`test/crash/${harness}/main.ts`];
@@ -23,12 +25,20 @@ function run(harness, settings) {
     packages: 'external',
     platform: 'node',
   });
-  return JSON.parse(execFileSync(process.execPath, [outfile], { env: { ...settings, ...process.env } }));
+  const env = { ...settings, ...process.env };
+  try {
+    return JSON.parse(execFileSync(process.execPath, [outfile], { env, stdio: 'pipe' }));
+  } catch (error) {
+    // A list that a bug has made circular can be followed until no memory is left.
+    if (!/heap out of memory|invalid (size|array length)/i.test(error.stderr)) throw error;
+    return { failure: OUT_OF_MEMORY, failures: [OUT_OF_MEMORY] };
+  }
 }
 
 /** The check that failed, and the scenario or seed. */
 function summarise(failure) {
   if (failure === undefined) return 'not caught';
+  if (failure === OUT_OF_MEMORY) return failure;
   const [, scenario, seed] = /CRASH_SCENARIO='(.*)'|SIMULATION_SEED=(\d+)/.exec(failure);
   const rescuer = failure.includes("the rescuer's death") ? ', rescuer killed' : '';
   return `${/^\[(.*?)\]/.exec(failure)?.[1] ?? 'engine error'} (${scenario ?? `seed ${seed}`}${rescuer})`;
