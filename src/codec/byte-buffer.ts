@@ -1,3 +1,5 @@
+import { readBytes } from './bytes-and-text';
+
 /** Reusable private memory for one encoded key or value, which the engine reads a word at a time. */
 export class ByteBuffer {
   bytes: Buffer;
@@ -32,11 +34,7 @@ export class ByteBuffer {
   }
 
   copy(): Buffer {
-    const { bytes, length } = this;
-    if (length > 48) return Buffer.from(bytes.subarray(0, length));
-    const copy = Buffer.allocUnsafe(length);
-    for (let i = 0; i < length; i++) copy[i] = bytes[i];
-    return copy;
+    return readBytes(this.bytes, 0, this.length);
   }
 
   /** Lets go of the memory that one huge value needed. The content is lost. */

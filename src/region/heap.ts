@@ -97,7 +97,7 @@ export class Heap {
     const block = memory.get(slot, list);
     const sizeClass = sizeClassOf(memory, block);
     const counter = Slot.UnitsByKind + kindOf(memory, block);
-    const units = this.unitsOf(block, sizeClass);
+    const units = unitsOf(memory, block);
     const tag = tagFor(Kind.Free, sizeClass, 0);
     this.journal.move(
       list,
@@ -130,13 +130,9 @@ export class Heap {
     if (memory.get(slot, list) === 0) this.stock[sizeClass] = this.pools.refill(sizeClass);
     const block = memory.get(slot, list);
     const counter = Slot.UnitsByKind + kind;
-    const count = (memory.get(slot, counter) + this.unitsOf(block, sizeClass)) | 0;
+    const count = (memory.get(slot, counter) + unitsOf(memory, block)) | 0;
     journal.move(list, Slot.Pending, tagFor(kind, sizeClass, extra), counter, count);
     this.stock[sizeClass]--;
     return block;
-  }
-
-  private unitsOf(block: Ref, sizeClass: number): number {
-    return sizeClass === SizeClass.Run ? unitsOf(this.memory, block) : CLASS_UNITS[sizeClass];
   }
 }

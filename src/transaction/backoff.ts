@@ -30,6 +30,7 @@ export class Backoff {
    */
   afterConflict(region: Region): void {
     this.meanGap += (Math.min(region.published() - this.lastVersion, 4 * CROWDED) - this.meanGap) / 4;
+    // A wait on a word that never changes, so that the simulator's clock sees the pause.
     if (this.meanGap < CROWDED)
       region.waiting.wait(wordIndex(HEADER, Header.Magic), MAGIC, PAUSE_MILLISECONDS);
     this.lastVersion = region.published();

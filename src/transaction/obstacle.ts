@@ -68,8 +68,8 @@ export class Obstacle {
   }
 
   wait(participant: Participant, timeout: number): void {
-    const { memory, region } = participant;
     for (let round = 0; round < SPINS; round++) if (this.isGone(participant)) return;
+    const { memory, region } = participant;
     const deadline = performance.now() + timeout;
     for (this.probe(participant, deadline, timeout); !this.isGone(participant); ) {
       if (this.ref !== HEADER) memory.store(this.ref, Slot.Waiters, 1);

@@ -4,7 +4,16 @@ import { packSome } from '../../../src/transaction/packing';
 import { runBlocking } from '../../../src/transaction/runner';
 import { collect, reclaim } from '../harness/attach';
 import { emptyPockets, isRefused, keyOf, stocked } from '../points/props';
-import type { Scenario } from '../points/stage';
+import type { Scenario, Stage } from '../points/stage';
+
+function releasing(stage: Stage, bytes: number, smallPagesOnly: boolean): () => void {
+  const { store, table } = stocked(stage, 1);
+  table.set('large', 'x'.repeat(bytes)).delete('large');
+  reclaim(store);
+  if (smallPagesOnly) stage.memory.store(HEADER, Header.SmallPagesOnly, 1);
+  const engine = store.handle.engine();
+  return () => engine.guarded(5000, () => engine.participant.chunks.releaseFree());
+}
 
 export const scenarios: Scenario[] = [
   {
@@ -78,29 +87,8 @@ export const scenarios: Scenario[] = [
       return { step: (index) => table.set(keyOf(index), 'x'.repeat(17_000)), until: () => backed() > before };
     },
   },
-  {
-    name: 'release free storage',
-    mebibytes: 3,
-    setUp(stage) {
-      const { store, table } = stocked(stage, 1);
-      table.set('large', 'x'.repeat(1_500_000)).delete('large');
-      reclaim(store);
-      stage.memory.store(HEADER, Header.SmallPagesOnly, 1);
-      const engine = store.handle.engine();
-      return () => engine.guarded(5000, () => engine.participant.chunks.releaseFree());
-    },
-  },
-  {
-    name: 'release a huge page',
-    mebibytes: 6,
-    setUp(stage) {
-      const { store, table } = stocked(stage, 1);
-      table.set('large', 'x'.repeat(2_500_000)).delete('large');
-      reclaim(store);
-      const engine = store.handle.engine();
-      return () => engine.guarded(5000, () => engine.participant.chunks.releaseFree());
-    },
-  },
+  { name: 'release free storage', mebibytes: 3, setUp: (stage) => releasing(stage, 1_500_000, true) },
+  { name: 'release a huge page', mebibytes: 6, setUp: (stage) => releasing(stage, 2_500_000, false) },
   {
     name: 'be refused by a full store, and delete from it',
     full: true,
